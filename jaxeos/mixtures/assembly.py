@@ -140,11 +140,13 @@ def _phase(
     return MixtureState(**plain, **jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), by_component), gas_constant=point.R)
 
 
-def _finish(surface: Surface, state: MixtureState) -> MixtureState:
+def _finish(surface: Surface, state: MixtureState, *phases: MixtureState) -> MixtureState:
     """Mark what is out of range, and blank what failed. The range is the mean of the components' by mole fraction."""
     x, marks = jnp.moveaxis(frozen(state.x), -1, 0), surface.marks
-    T_min, T_max, p_max = (weighted(x, limit) for limit in (marks.T_min, marks.T_max, marks.p_max))
-    within = (state.T >= T_min * (1 - 1e-9)) & (state.T <= T_max * (1 + 1e-9)) & (state.p <= p_max * (1 + 1e-9))
+    T_max, p_max = (weighted(x, limit) for limit in (marks.T_max, marks.p_max))
+    within = (state.T <= T_max * (1 + 1e-9)) & (state.p <= p_max * (1 + 1e-9))
+    for phase in phases or (state,):  # a trace may condense far below its own triple point
+        within &= ~surface.is_too_cold(state.T, jnp.moveaxis(frozen(phase.x), -1, 0))
     status = code((state.status == int(Status.OK)) & ~within, Status.OUT_OF_RANGE, state.status)
 
     status, _ = fused((status, state.T))  # or every property would work the status out anew
@@ -184,7 +186,7 @@ def _joined(
         phase=code(split, Phase.TWO_PHASE, liquid.phase),
         status=code(vapor.ok, liquid.status, vapor.status),
     )
-    whole = _finish(surface, whole)
+    whole = _finish(surface, whole, liquid, vapor)
 
     def part(state: MixtureState, label: Phase, alone: Array) -> MixtureState:
         state = replace(state, phase=code(split, label, state.phase), status=whole.status)

@@ -1,10 +1,10 @@
-"""The phase envelope, traced by continuation as Michelsen (1980) did, doi:10.1016/0378-3812(80)80001-X.
+"""The phase envelope: the edge of the states in which one composition stays a single phase.
 
-The feed stays in the place of the vapour, with q = 1, all the way. At the critical point ln K and the gap between the
-densities change sign, and the same equations go on as the bubble line. Whichever of these quantities, T or p changes
-fastest is held in each step; near the critical point that keeps Newton's method away from the trivial solution.
+Where two liquids compete to condense, as water and CO2 do, the dew line turns a corner from one's line to the other's.
 """
 
+import warnings
+from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -12,20 +12,21 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxeos.errors import Error
+from jaxeos.errors import Error, StateWarning
 from jaxeos.mixtures import runtime, tasks
-from jaxeos.mixtures.algebra import total
+from jaxeos.mixtures.algebra import normalised
 from jaxeos.mixtures.solvers import stability, two_phase
 from jaxeos.mixtures.solvers.phases import Solution
+from jaxeos.mixtures.solvers.tracer import STUCK, Point, Tracer
 from jaxeos.mixtures.stages import Packed, stage
-from jaxeos.mixtures.state import MixtureState
+from jaxeos.mixtures.state import MixtureState, blanked
 from jaxeos.mixtures.surface import Surface
 from jaxeos.properties.status import Status
 
-_MOST_POINTS = runtime.CHUNK - 10
-_LONGEST = {"T": 0.015, "p": 0.25, "gap": 0.3, "K": 1.5}  # steps, each in a logarithm
+_MOST_CORNERS = 4
+_OUT_OF_REACH = "a component would condense or freeze below the reach of its equation"
 
 
 class Envelope(NamedTuple):
@@ -49,42 +50,102 @@ class Envelope(NamedTuple):
 
     @property
     def cricondentherm(self) -> MixtureState:
-        """The hottest point."""
-        return jax.tree.map(itemgetter(int(np.nanargmax(self.T))), self.states)
+        """The hottest point; NaN, with a warning, if the line stops before it."""
+        return self._highest(self.T, "cricondentherm")
 
     @property
     def cricondenbar(self) -> MixtureState:
-        """The point of highest pressure."""
-        return jax.tree.map(itemgetter(int(np.nanargmax(self.p))), self.states)
+        """The point of highest pressure; NaN, with a warning, if the line stops before it."""
+        return self._highest(self.p, "cricondenbar")
 
-
-class _Point(NamedTuple):
-    unknowns: np.ndarray
-    tangent: np.ndarray
-    apart: float
-    iterations: int
+    def _highest(self, values: Array, name: str) -> MixtureState:
+        top = int(np.nanargmax(values))
+        state = jax.tree.map(itemgetter(top), self.states)
+        if values[top] > (1 + 1e-6) * max(values[0], values[-1]):
+            return state
+        end = self.end if values[-1] >= values[0] else "its first point"
+        warnings.warn(f"the envelope has no {name}: it still rises where it ends ({end})", StateWarning, stacklevel=3)
+        status = int(Status.NOT_CONVERGED if end == STUCK else Status.NO_SOLUTION)
+        return blanked(replace(state, _phases=None), jnp.array(False), status)
 
 
 def trace_envelope(packed: Packed, z: np.ndarray, p_min: float, p_max: float, name: str) -> Envelope:
     if not 0 < p_min < p_max:
         raise Error(f"an envelope needs 0 < p_min < p_max, in Pa; got {p_min} and {p_max}")
     z = z / z.sum()
-    task, inputs = tasks.Flash(("p", "q"), seeks_second_liquid=False), (np.full(1, p_min), np.ones(1), z[None])
-    first = runtime.transposed(jax.device_get(runtime.solved_in_chunks(task, packed, inputs)))
-    if not first.ok[0]:
-        raise Error(
-            f"{name} has no dew point at p_min = {p_min:g} Pa to start from: {Status(int(first.status[0])).message}"
-        )
-    marks = packed.surface.marks
-    T_min = 0.9 * min(float(z @ np.asarray(marks.T_min)), float(first.T[0]))
-    points, end = _Tracer(packed, z).follow(np.asarray(two_phase.unknowns_of(first))[:, 0], p_min, p_max, T_min)
+    tracer = Tracer(packed, z)
+    start = _lowest_dew_point(tracer, p_min, p_max, name)
+    T_min = 0.9 * min(float(z @ np.asarray(packed.surface.marks.T_min)), np.exp(start.unknowns[-3]))
+    points: list[Point] = []
+    for corners in range(_MOST_CORNERS + 1):
+        line, end = tracer.follow(start, p_min, p_max, T_min)
+        on_dew_line = np.logical_and.accumulate([point.apart > 0 for point in line])
+        passed = np.flatnonzero((on_dew_line & _rivals(tracer, line)[0])[1:])
+        corner = _corner(tracer, *line[passed[0] :][:2]) if len(passed) and corners < _MOST_CORNERS else None
+        if corner is None:
+            points += line
+            break
+        points, start = [*points, *line[: passed[0] + 1], corner[0]], corner[1]
 
     columns = np.stack([point.unknowns for point in points], axis=1)
     bubble = np.array([point.apart < 0 for point in points])
     swapped = np.concatenate([-columns[:-5], columns[[-4, -5, -3, -2]], 0 * columns[-1:]])
-    columns = np.where(bubble, swapped, columns)
-    states = runtime.in_chunks(partial(_states, packed, z), (columns.T,), (len(points),))
+    states = runtime.in_chunks(partial(_states, packed, z), (np.where(bubble, swapped, columns).T,), (len(points),))
+    if len(lost := np.flatnonzero(np.asarray(states.status) == Status.PHASE_OUT_OF_REACH)):
+        kept = slice(max(lost[0], 1))
+        states, bubble, end = jax.tree.map(itemgetter(kept), states), bubble[kept], _OUT_OF_REACH
     return Envelope(states, _critical_on(packed, z, states, bubble, name), end)
+
+
+def _lowest_dew_point(tracer: Tracer, p_min: float, p_max: float, name: str) -> Point:
+    """At `p_min`, unless what would condense there is out of its equation's reach."""
+
+    def dew_points(p: np.ndarray) -> Solution:
+        inputs = p, np.ones_like(p), np.tile(tracer.z, (len(p), 1))
+        return jax.device_get(runtime.solved_in_chunks(tasks.Flash(("p", "q")), tracer.packed, inputs))
+
+    found = dew_points(np.full(1, p_min))
+    reason = Status(int(found.status[0])).message
+    if found.out_of_reach[0]:
+        found = dew_points(np.geomspace(p_min, p_max, 100))
+    if not found.ok.any():
+        raise Error(f"{name} has no dew point at p_min = {p_min:g} Pa to start from: {reason}")
+    for guess in np.asarray(two_phase.unknowns_of(runtime.transposed(found))).T[found.ok]:
+        if (first := tracer.at_pressure(guess)) is not None:
+            return first
+    raise Error("the envelope could not be started; try another p_min")
+
+
+def _corner(tracer: Tracer, stable: Point, unstable: Point) -> tuple[Point, Point] | None:
+    """Where a rival phase takes over between two points: the end of this line, and the start of the rival's."""
+    for _ in range(25):
+        if (middle := tracer.nearby(stable, (unstable.unknowns - stable.unknowns) / 2)) is None:
+            break
+        stable, unstable = (stable, middle) if _rivals(tracer, [middle])[0][0] else (middle, unstable)
+    if (rival := tracer.at_pressure(_rivals(tracer, [unstable])[1][0])) is not None:
+        for heading in (rival.tangent, -rival.tangent):
+            onward = tracer.nearby(rival._replace(tangent=heading), 1e-5 * heading)
+            if onward is not None and not _rivals(tracer, [onward])[0][0]:
+                return stable, onward
+    return None
+
+
+def _rivals(tracer: Tracer, points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
+    """Whether another phase would form at each point, and the unknowns with that phase as the incipient one."""
+
+    def compute(chunk: tuple[np.ndarray]) -> tuple[Array, Array]:
+        feed, solution = _solution(tracer.z, chunk[0])
+        return _lowest_rival(tracer.packed, feed, solution, stability.verdict_on(tracer.packed, feed, solution))
+
+    return jax.device_get(runtime.in_chunks(compute, (np.array([own.unknowns for own in points]),), (len(points),)))
+
+
+@stage
+def _lowest_rival(surface: Surface, z: Array, solution: Solution, verdict: stability.Verdict) -> tuple[Array, Array]:
+    trial = stability.lowest(verdict.trials.distance, verdict.trials)
+    rho = trial.place[1] / surface.reduced(solution.T, 1.0, normalised(z * jnp.exp(trial.u)))[1]  # type: ignore[arg-type]
+    rival = solution._replace(ln_K=-trial.u, rho=jnp.stack([rho, solution.rho[1]]))
+    return verdict.splits, two_phase.unknowns_of(rival).T
 
 
 def _critical_on(packed: Packed, z: np.ndarray, states: MixtureState, bubble: Any, name: str) -> Any:
@@ -95,104 +156,15 @@ def _critical_on(packed: Packed, z: np.ndarray, states: MixtureState, bubble: An
     return jax.tree.map(itemgetter(0), critical) if near else None
 
 
-class _Tracer:
-    def __init__(self, packed: Packed, z: np.ndarray) -> None:
-        self.packed, self.z = packed, z
-        unit = np.eye(len(z) + 5)
-        # What may be held, as rows that act on the unknowns. All but the first two are zero at the critical point.
-        self.rows = np.array([unit[-3], unit[-2], unit[-5] - unit[-4], *unit[:-5][z > 0]])
-        self.longest = np.array(
-            [*(_LONGEST[name] for name in ("T", "p", "gap")), *[_LONGEST["K"]] * int(np.sum(z > 0))]
-        )
-
-    def follow(self, start: np.ndarray, p_min: float, p_max: float, T_min: float) -> tuple[list[_Point], str]:
-        first = self._corrected(start, 1, np.zeros_like(start))
-        if first is None:
-            raise Error("the envelope could not be started; try another p_min")
-        points, length = [first], 0.5
-        while len(points) < _MOST_POINTS and length > 1e-6:
-            last = points[-1]
-            held, step = self._next_step(last, length)
-            point = self._corrected(last.unknowns + step, held, last.tangent)
-            if point is None or not self._is_continuation(last, step, point):
-                length /= 2
-                continue
-            length = min(1.0, length * (1.5 if point.iterations <= 4 else 1.0))
-            T, p = np.exp(point.unknowns[-3:-1])
-            if not p_min <= p <= p_max:
-                bound, end = (p_min, "p_min") if p < p_min else (p_max, "p_max")
-                share = (np.log(bound) - last.unknowns[-2]) / (point.unknowns[-2] - last.unknowns[-2])
-                edge = self._corrected(last.unknowns + share * (point.unknowns - last.unknowns), 1, last.tangent)
-                return points + ([edge] if edge else []), end
-            points += [*self._extremes(last, point, held), point]
-            if T < T_min:
-                return points, "the lowest temperature of the components' equations"
-        return points, "the line cannot be followed further, as where a third phase appears"
-
-    def _next_step(self, last: _Point, length: float) -> tuple[int, np.ndarray]:
-        values, rates = self.rows @ last.unknowns, self.rows @ last.tangent
-        scale = np.concatenate([self.longest[:2], np.minimum(self.longest[2:], 0.03 + 0.25 * np.abs(values[2:]).max())])
-        distance = length / np.max(np.abs(rates) / scale)
-        held = int(np.argmax(np.abs(rates)))
-        if np.abs(values[2:]).max() < 0.3:
-            held = 2 + int(np.argmax(np.abs(rates[2:])))
-            to_critical = -values[held] / rates[held]
-            if 0 < to_critical < 1.5 * distance:  # land no closer to it than half the way, or as far beyond
-                distance = 2 * to_critical if to_critical < distance else to_critical / 2
-        return held, distance * last.tangent
-
-    def _is_continuation(self, last: _Point, step: np.ndarray, point: _Point) -> bool:
-        correction = np.abs(self.rows @ (point.unknowns - last.unknowns - step)).max()
-        return bool(
-            correction < 0.3 * np.abs(self.rows @ step).max() and np.abs(self.rows[2:] @ point.unknowns).max() > 1e-4
-        )
-
-    def _corrected(self, guess: np.ndarray, held: int, heading: np.ndarray) -> _Point | None:
-        """The solution with the guess's value of what is held. Its tangent keeps to `heading`."""
-        unknowns, tangent, apart, iterations, good = jax.device_get(
-            _correct(self.packed, self.z, guess, self.rows[held])
-        )
-        if not good:
-            return None
-        tangent = tangent / np.abs(self.rows @ tangent).max()
-        backwards = (self.rows @ tangent) @ (self.rows @ heading) < 0
-        return _Point(unknowns, -tangent if backwards else tangent, float(apart), int(iterations))
-
-    def _extremes(self, last: _Point, point: _Point, held: int) -> list[_Point]:
-        """The maxima of T and p between two points, by regula falsi on their slopes."""
-        found = []
-        for position in (-3, -2):
-            left, right, best = last, point, None
-            for _ in range(6 if last.tangent[position] > 0 > point.tangent[position] else 0):
-                share = left.tangent[position] / (left.tangent[position] - right.tangent[position])
-                middle = self._corrected(left.unknowns + share * (right.unknowns - left.unknowns), held, last.tangent)
-                if middle is None or abs(middle.apart) < 2e-3:
-                    break
-                left, right, best = (middle, right, middle) if middle.tangent[position] > 0 else (left, middle, middle)
-            found += [best] if best else []
-        return sorted(found, key=lambda own: abs(self.rows[held] @ (own.unknowns - last.unknowns)))
-
-
-@stage
-def _correct(surface: Surface, z: Array, guess: Array, row: Array) -> tuple[Array, ...]:
-    z, guess, row = z[:, None], guess[:, None], row[:, None]
-
-    def iterate(carry: Any) -> Any:
-        unknowns, _, _, iterations, _ = carry
-        newton = two_phase.newton(surface, unknowns, z, lambda at, *_: [total(row * (at - guess)), at[-1] - 1])
-        moved = unknowns + two_phase.damped(newton.step, z)
-        apart = two_phase.separation(surface, moved, z)
-        good = newton.has_converged(jnp.maximum(jnp.abs(apart), jnp.abs(moved[:-5]).max())) & newton.stable
-        return moved, newton.tangents[:, 0], apart[0], iterations + 1, good[0]
-
-    start = guess, guess, guess[0, 0], jnp.int32(0), jnp.array(False)
-    unknowns, tangent, *rest = lax.while_loop(lambda carry: ~carry[4] & (carry[3] < 10), iterate, start)
-    return unknowns[:, 0], tangent[:, 0], *rest
+def _solution(z: np.ndarray, unknowns: np.ndarray) -> tuple[Any, Any]:
+    """The feed and the solution of a chunk, which has the states on its first axis."""
+    columns, feed = unknowns.T, np.repeat(z[:, None], len(unknowns), axis=1)
+    status = np.where(np.isnan(columns[0]), Status.INVALID_INPUT, Status.OK).astype(np.int32)
+    T, p = np.exp(columns[-3:-1])
+    return feed, Solution(T, p, np.exp(columns[-5:-3]), columns[:-5], np.round(columns[-1]), status)  # type: ignore[arg-type]
 
 
 def _states(packed: Packed, z: np.ndarray, chunk: tuple[np.ndarray]) -> MixtureState:
-    columns, feed = chunk[0].T, np.repeat(z[:, None], len(chunk[0]), axis=1)
-    status = np.where(np.isnan(columns[0]), Status.INVALID_INPUT, Status.OK).astype(np.int32)
-    T, p = np.exp(columns[-3:-1])
-    solution: Any = Solution(T, p, np.exp(columns[-5:-3]), columns[:-5], np.round(columns[-1]), status)  # type: ignore[arg-type]
-    return tasks.state_of(packed, stability.with_second_liquid(packed, feed, solution), feed, may_split=True)  # type: ignore[arg-type]
+    feed, solution = _solution(z, chunk[0])
+    solution = tasks.finished(packed, feed, stability.tested(packed, feed, solution), solution.ok)
+    return tasks.state_of(packed, solution, feed, may_split=True)

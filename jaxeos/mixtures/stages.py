@@ -65,3 +65,10 @@ def while_any(left: Callable[[Result], Array], step: Callable[[Result], Result],
     while np.asarray(left(state)).any():
         state = step(state)
     return state
+
+
+def where_any(wanted: Array, step: Callable[[Result], Result], state: Result) -> Result:
+    """Take `step`, which calls stages, if some element wants it. On concrete arrays it is compiled only then."""
+    if not is_untransformed():
+        return lax.cond(anywhere(wanted), step, lambda state: state, state)
+    return step(state) if np.asarray(wanted).any() else state

@@ -23,6 +23,14 @@ from jaxeos.properties.point import Point
 
 Variables = tuple[Fractions, list[Array]]  # the amounts, and the factors of τ and δ that are differentiated
 
+# The four coefficients of Wagner's vapour-pressure equation, each as a polynomial in ω.
+_WAGNER = (
+    (-5.97616, -5.03365, -0.64771),
+    (1.29874, 1.11505, 2.41539),
+    (-0.60394, -5.41217, -4.26979),
+    (-1.06841, -7.46628, 3.25259),
+)
+
 
 class Slopes(NamedTuple):
     """One mole's residual energies over RT: Helmholtz, chemical potentials and internal."""
@@ -174,10 +182,23 @@ class Surface(eqx.Module):
         T_reducing, v_reducing = self.residual.reducing(fractions(x))
         return T_reducing / T, rho * v_reducing
 
-    def wilson(self, T: Array, p: Array) -> Array:
-        """ln K by Wilson's (1969) estimate."""
+    def raoult(self, T: Array, p: Array) -> Array:
+        """ln K by Raoult's law, with the vapour pressures of Ambrose and Walton (1989), doi:10.1351/pac198961081395.
+
+        Above Tc they go on as Wilson's (1969), which far below it are many times too high for a heavy component.
+        """
         Tc, pc, omega = per_term(T, *self.marks[:3])
-        return jnp.log(pc) - jnp.log(p) + 5.373 * (1 + omega) * (1 - Tc * inverse(T))
+        coldness, depth = Tc * inverse(T), jnp.maximum(1 - T / Tc, 0.0)
+        root, bounded = jnp.sqrt(depth), jnp.maximum(omega, -0.3)  # or helium's would turn back
+        powers = depth, depth * root, depth**2 * root, depth**5
+        series = total(
+            [(a + bounded * (b + bounded * c)) * own for (a, b, c), own in zip(_WAGNER, powers, strict=True)]
+        )
+        return jnp.log(pc) - jnp.log(p) + jnp.where(T < Tc, series * coldness, 5.373 * (1 + omega) * (1 - coldness))
+
+    def is_too_cold(self, T: Array, x: Array) -> Array:
+        """Whether a phase is below its range, which is the mean of the components' by mole fraction."""
+        return T < weighted(x, self.marks.T_min) * (1 - 1e-9)
 
 
 def _fused_if_few(tree: Any, x: Array) -> Any:

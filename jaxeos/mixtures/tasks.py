@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxeos.mixtures import assembly
@@ -53,12 +52,10 @@ class Flash:
         if sought == "p":
             solution = at_pressure.flash(packed, first, second, z, valid, self.phase)
         elif sought == "q":
-            solution = at_quality.flash(packed, np.array(held == "T"), first, second, z, valid)
-            if self.seeks_second_liquid:
-                solution = stability.with_second_liquid(packed, z, solution)
+            solution = at_quality.flash(packed, held == "T", first, second, z, valid, self.seeks_second_liquid)
         else:
             solution = search.flash(packed, {held: first, sought: second}, z, valid, self.phase)
-        return _unless_invalid(packed, solution, valid), z
+        return finished(packed, z, solution, valid), z
 
     @broadcasting
     def assemble(self, surface: Surface, inputs: Inputs, solution: Solution) -> MixtureState:
@@ -73,8 +70,8 @@ class CriticalPoint:
         """The critical direction is returned in the place of ln K."""
         _, z, valid = _staged_givens(packed, inputs, names=())
         solution, direction = critical.critical_point(packed, z, valid)
-        solution = stability.with_second_liquid(packed, z, solution)
-        return _unless_invalid(packed, solution._replace(ln_K=direction), valid), z
+        solution = stability.tested(packed, z, solution)
+        return finished(packed, z, solution._replace(ln_K=direction), valid), z
 
     @broadcasting
     def assemble(self, surface: Surface, inputs: Inputs, solution: Solution) -> MixtureState:
@@ -106,7 +103,8 @@ _staged_givens = stage(_givens)
 
 
 @stage
-def _unless_invalid(_: Surface, solution: Solution, valid: Array) -> Solution:
+def finished(surface: Surface, z: Array, solution: Solution, valid: Array) -> Solution:
+    solution = solution.marked(stability.are_both_liquids(surface, z, solution), Status.SECOND_LIQUID)
     return solution.marked(~valid, Status.INVALID_INPUT)
 
 

@@ -27,6 +27,7 @@ class Status(IntEnum):
     SECOND_LIQUID = 8
     LIQUID_SPLITS = 9
     NO_CRITICAL_POINT = 10
+    PHASE_OUT_OF_REACH = 11
 
     @property
     def message(self) -> str:
@@ -51,4 +52,8 @@ _MESSAGES = {
     ),
     Status.LIQUID_SPLITS: "a second liquid exists here, and no equilibrium of two phases has these values",
     Status.NO_CRITICAL_POINT: "the mixture has no critical point at this composition",
+    Status.PHASE_OUT_OF_REACH: (
+        "a component would condense or freeze, and its equation has no liquid this far below its triple point (water's "
+        "ends near 233 K); for the supersaturated mixture, give phase="
+    ),
 }

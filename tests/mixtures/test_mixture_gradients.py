@@ -8,6 +8,8 @@ import pytest
 from mixture_cases import alkanes, refrigerants
 from numpy.testing import assert_allclose
 
+from jaxeos import Status
+
 X = np.array([0.5, 0.3, 0.2])
 
 
@@ -73,6 +75,13 @@ def test_jit_and_vmap_give_what_a_batch_gives():
         return alkanes().with_pair(0, 1, kij=kij).state(T=200.0, p=8e6, x=X, phase="liquid").rho
 
     assert_allclose(jax.vmap(density)(np.array([0.0, 0.1])), [density(0.0), density(0.1)], rtol=1e-12)
+
+
+@pytest.mark.sweep
+def test_under_jit_the_scan_gives_the_same_verdicts():
+    state = jax.jit(lambda p: alkanes().state(p=p, q=0.0, x=X))(np.array([2e6, 2e7]))
+    assert_allclose(state.T[0], alkanes().state(p=2e6, q=0.0, x=X).T, rtol=1e-11)
+    assert state.status.tolist() == [Status.OK, Status.ABOVE_CRITICAL]
 
 
 @pytest.mark.sweep

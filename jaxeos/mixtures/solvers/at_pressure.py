@@ -1,9 +1,8 @@
 """The flash at (T, p): test the feed, split it, and test the result, until no phase lies below the plane."""
 
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,7 +12,7 @@ from jaxeos.mixtures.solvers import pool, stability
 from jaxeos.mixtures.solvers.density import density
 from jaxeos.mixtures.solvers.phases import Solution, compositions
 from jaxeos.mixtures.solvers.split import Split, split
-from jaxeos.mixtures.solvers.stability import BELOW_PLANE, Plane, Trials
+from jaxeos.mixtures.solvers.stability import BELOW_PLANE, BELOW_SHARED_PLANE, Plane, Trials, Verdict, lowest
 from jaxeos.mixtures.stages import Packed, stage, while_any
 from jaxeos.mixtures.surface import Surface
 from jaxeos.properties.status import Status
@@ -36,10 +35,10 @@ def flash(packed: Packed, T: Array, p: Array, z: Array, active: Array, phase: st
         return on_branch(packed, T, p, z, active, np.full(T.shape, phase == "liquid"))
 
     def improve(now: _Round) -> _Round:
-        return _next_round(packed, z, now, *stability.test(packed, now.plane, now.left))
+        return _next_round(packed, z, now, stability.test(packed, now.plane, now.left))
 
     first = _first_round(packed, T, p, z, active)
-    return _solution(packed, z, first if phase == "homogeneous" else while_any(lambda now: now.left, improve, first))
+    return _solution(packed, first if phase == "homogeneous" else while_any(lambda now: now.left, improve, first))
 
 
 @stage
@@ -51,8 +50,8 @@ def on_branch(surface: Surface, T: Array, p: Array, z: Array, active: Array, den
 def _plane(T: Array, p: Array, z: Array, current: Split) -> Plane:
     x = compositions(z, current.ln_K, *current.shares)[:, 0]
     # Once there is a vapour, only another liquid can be missing.
-    by_wilson = (current.shares[1] == 0) | (jnp.minimum(*current.place[1]) > 1)
-    return Plane(T, p, x, current.ln_phi, current.ln_K, current.rho, by_wilson)
+    by_raoult = (current.shares[1] == 0) | (jnp.minimum(*current.place[1]) > 1)
+    return Plane(T, p, x, current.ln_phi, current.ln_K, current.rho, by_raoult)
 
 
 @stage
@@ -65,26 +64,27 @@ def _first_round(surface: Surface, T: Array, p: Array, z: Array, active: Array) 
 
 
 @stage
-def _next_round(surface: Surface, z: Array, now: _Round, trials: Trials, ended: Array) -> _Round:
+def _next_round(surface: Surface, z: Array, now: _Round, verdict: Verdict) -> _Round:
     current, (T, p, *_), status, left, splits = now
-    whole = current.shares[1] == 0
-    unstable = left & (reduce(jnp.fmin, trials.distance) < jnp.where(whole, 1, 100) * BELOW_PLANE)
+    whole, trials = current.shares[1] == 0, verdict.trials
+    unstable = left & (reduce(jnp.fmin, trials.distance) < jnp.where(whole, BELOW_PLANE, BELOW_SHARED_PLANE))
     better = _split_again(surface, T, p, z, current, trials, unstable & (splits < _MOST_SPLITS))
     gained = better.gibbs < current.gibbs + jnp.where(whole, 1e-10, -1e-11)
-    status = code(left & whole & ~ended & ~unstable, Status.NOT_CONVERGED, status)
+    status = code(left & whole & ~verdict.ended & ~unstable, Status.NOT_CONVERGED, status)
     status = code(unstable & ~gained, code(whole, Status.NOT_CONVERGED, Status.SECOND_LIQUID), status)
+    out_of_reach = verdict.out_of_reach | (verdict.near_reach & (status == int(Status.NOT_CONVERGED)))
+    status = code(left & ~gained & out_of_reach, Status.PHASE_OUT_OF_REACH, status)
     current = select(gained, better, current)
     return _Round(current, _plane(T, p, z, current), status, gained, splits + 1)
 
 
 @stage
-def _solution(surface: Surface, z: Array, last: _Round) -> Solution:
-    end, (T, p, *_), status, *_ = last
+def _solution(_: Surface, last: _Round) -> Solution:
+    end, T, p = last.current, last.plane.T, last.plane.p
     # Molar densities would not tell the liquid: a compressed light gas has more molecules than a heavy oil.
     swap = end.place[1, 1] > end.place[1, 0]
     rho, ln_K, q = select(swap, (end.rho[::-1], -end.ln_K, end.shares[0]), (end.rho, end.ln_K, end.shares[1]))
-    solution = Solution(T, p, rho, ln_K, jnp.where(end.shares[1] > 0, jnp.minimum(q, 1.0), jnp.nan), status)
-    return solution.marked(stability.are_both_liquids(surface, z, solution), Status.SECOND_LIQUID)
+    return Solution(T, p, rho, ln_K, jnp.where(end.shares[1] > 0, jnp.minimum(q, 1.0), jnp.nan), last.status)
 
 
 def _whole_feed(surface: Surface, feed: tuple[Array, Array, Array]) -> Split:
@@ -92,17 +92,17 @@ def _whole_feed(surface: Surface, feed: tuple[Array, Array, Array]) -> Split:
     root = density(surface, T, p, z, jnp.broadcast_to(jnp.array([[True], [False]]), T.shape))
     ln_phi = surface.slopes(T, root.rho, z).potentials - jnp.log(p / (root.rho * surface.R * T))
     gibbs = jnp.where(root.found, total(x_ln_x(z) + z * ln_phi), jnp.inf)
-    rho, tau, delta, ln_phi, gibbs = _lowest(gibbs, (root.rho, root.tau, root.delta, ln_phi, gibbs))
+    rho, tau, delta, ln_phi, gibbs = lowest(gibbs, (root.rho, root.tau, root.delta, ln_phi, gibbs))
     shares, place = jnp.stack([0 * rho + 1, 0 * rho]), jnp.array([[tau, tau], [delta, delta]])
     return Split(0 * ln_phi, shares, jnp.stack([rho, rho]), place, ln_phi, gibbs)
 
 
 def _split_again(surface: Surface, T: Array, p: Array, z: Array, now: Split, trials: Trials, active: Array) -> Split:
     """Pair the lowest trial with each phase that there is; for a whole feed, also with a trial on its other side."""
-    new, whole = _lowest(trials.distance, trials), now.shares[1] == 0
+    new, whole = lowest(trials.distance, trials), now.shares[1] == 0
     shifts = normalised(z[:, None] * jnp.exp(trials.u)) - z[:, None]
     opposite = (total(shifts * new.u[:, None]) < 0) & (trials.distance < BELOW_PLANE)
-    other = _lowest(jnp.where(opposite, trials.distance, jnp.inf), trials)
+    other = lowest(jnp.where(opposite, trials.distance, jnp.inf), trials)
     second_u, second_place = select(whole, (other.u, other.place), (now.ln_K, now.place[:, 1]))
 
     ln_K = jnp.stack([new.u, new.u - second_u], axis=-2)
@@ -111,13 +111,4 @@ def _split_again(surface: Surface, T: Array, p: Array, z: Array, now: Split, tri
     wanted = jnp.stack([active, active & (~whole | jnp.any(opposite, axis=0))])
     T, p, z = (jnp.stack([values, values], axis=-2) for values in (T, p, z))
     splits = split(surface, T, p, z, ln_K, place, wanted)
-    return _lowest(splits.gibbs, splits)
-
-
-def _lowest(heights: Array, candidates: Any) -> Any:
-    """For each state the candidate of least height. Candidates are on the axis before the states."""
-    best, lowest = jax.tree.map(lambda a: a[..., 0, :], candidates), heights[0]
-    for k in range(1, len(heights)):
-        best = select(heights[k] < lowest, jax.tree.map(lambda a, k=k: a[..., k, :], candidates), best)
-        lowest = jnp.minimum(lowest, heights[k])
-    return best
+    return lowest(splits.gibbs, splits)

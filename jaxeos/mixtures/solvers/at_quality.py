@@ -1,23 +1,23 @@
 """Bubble points, dew points and any vapour fraction, at a given T or p.
 
-Newton's method from Wilson's estimate settles most states. The others are reached by continuation from an easy one.
-Where there are two solutions, as between the critical point and the cricondentherm, the one is returned that is met
-first on the way up from low pressure.
+Newton's method from Raoult's law settles most states, and continuation from an easy state most of the others. Where
+what they find is unstable or may have a rival, or where they find nothing, the isotherm or isobar is scanned. Every
+equilibrium met on the way is a candidate, and `_weighed` ranks them.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from jaxeos.fusion import anywhere
-from jaxeos.mixtures.algebra import fractions, largest, total, weighted
-from jaxeos.mixtures.solvers import pool, two_phase
-from jaxeos.mixtures.solvers.density import density, on_outer_branch
-from jaxeos.mixtures.solvers.phases import Solution, compositions
-from jaxeos.mixtures.solvers.two_phase import POSITION
-from jaxeos.mixtures.stages import stage
+from jaxeos.mixtures.algebra import fractions, total, weighted
+from jaxeos.mixtures.solvers import at_pressure, continuation, pool, scan, stability, two_phase
+from jaxeos.mixtures.solvers.continuation import Path, Route, free, held
+from jaxeos.mixtures.solvers.density import on_outer_branch
+from jaxeos.mixtures.solvers.phases import Solution
+from jaxeos.mixtures.stages import Packed, stage, where_any, while_any
 from jaxeos.mixtures.surface import Surface
 from jaxeos.models.coefficients import per_term
 from jaxeos.properties.status import Status
@@ -25,173 +25,136 @@ from jaxeos.solvers.bracket import code, select
 
 
 class _Attempt(NamedTuple):
-    pressure: float  # at the start, over the mean critical pressure; 0 to start at the given T or p
+    pressure: float = 0.0  # at the start, over the mean critical pressure; 0 to start at the given T or p
     from_dew_point: bool = False
-    may_be_retrograde: bool = True
     warmth: float = 0.0  # if not zero, this attempt only finds a seed, at this T over the reducing temperature
     from_seed: bool = False
 
 
 _ATTEMPTS = (
-    _Attempt(0.0, may_be_retrograde=False),
+    _Attempt(),
     _Attempt(0.03),
-    _Attempt(0.0, from_dew_point=True),
+    _Attempt(from_dew_point=True),
     _Attempt(0.03, from_dew_point=True),
     _Attempt(0.4),
-    _Attempt(0.0),
     # With much of a light gas, the bubble line comes down from high pressures as T rises, and has no low end.
-    *(attempt for T in (0.95, 1.1, 0.8) for attempt in (_Attempt(0.0, warmth=T), _Attempt(0.0, from_seed=True))),
-    # Such a line may exist only in a narrow band below the critical temperature, where the dew point leads to it.
-    *(
-        attempt
-        for rung in range(16)
-        for attempt in (_Attempt(0.0, from_dew_point=True, warmth=1.065**rung), _Attempt(0.0, from_seed=True))
-    ),
+    *(attempt for T in (0.95, 1.1, 0.8) for attempt in (_Attempt(warmth=T), _Attempt(from_seed=True))),
+    _Attempt(from_seed=True),  # from here on the scan gives the seeds
 )
+_SCANNING = len(_ATTEMPTS) - 1
+_MOST_ROUNDS = 250
 
 
-class _Path(NamedTuple):
-    """From the first pair of specified values to the last. `anchor` is the latest solution on the way."""
+class _Wanted(NamedTuple):
+    at_T: Array  # one truth value, so that both pairs share their compiled code
+    given: Array
+    q: Array
+    z: Array
 
-    unknowns: Array
-    anchor: Array
-    tangent: Array
-    reached: Array  # the share of the way; negative before the first solution
-    aim: Array
-    apart: Array  # the anchor's separation; before the first solution, the one expected of it
-    iterations: Array
-    last_size: Array
-    stable: Array
-    rising: Array  # whether p rises with T at this q
+
+class _Search(NamedTuple):
+    best: Solution  # or no solution, with the reason so far
+    rank: Array
+    seed: Array  # the unknowns of an equilibrium, or NaN
+    scan: scan.Scan
+    left: Array
+    scanning: Array
+    rounds: Array
+
+
+class _Candidate(NamedTuple):
+    solution: Solution
+    regular: Array  # q rises with T, or falls with p
+    alone: Array  # no rival is to be expected
+
+
+def flash(packed: Packed, at_T: bool, given: Array, q: Array, z: Array, active: Array, thorough: bool) -> Solution:
+    """Unless `thorough`, nothing is scanned and nothing is tested for stability."""
+    wanted = _Wanted(np.array(at_T), given, q, z)  # type: ignore[arg-type]
+
+    def climb(search: _Search) -> _Search:
+        rung = at_pressure.flash(packed, *_next_rung(packed, wanted, search), z, search.scanning, None)
+        return _seeded(packed, wanted, search, rung)
+
+    def improve(search: _Search) -> _Search:
+        if thorough:
+            search = where_any(search.scanning, climb, search)
+        search, candidate = _attempted(packed, wanted, search)
+        if thorough:
+            candidate = candidate._replace(solution=stability.tested(packed, z, candidate.solution))
+        return _weighed(packed, wanted, search, candidate, thorough=thorough)
+
+    return while_any(lambda search: search.left, improve, _start(packed, wanted, active)).best
 
 
 @stage
-def flash(surface: Surface, at_T: Array, given: Array, q: Array, z: Array, active: Array) -> Solution:
-    """`at_T` is one truth value: whether T is given, or p."""
-    (Tc,) = per_term(q, surface.marks.Tc)
-    too_hot = at_T & (given > 1.3 * largest(jnp.where(z > 0, Tc, 0.0)))
-    T_reducing = surface.residual.reducing(fractions(z))[0]
-    # These have one solution, whichever way their line slopes.
-    unique = q == jnp.where(at_T, 0.0, 1.0)
-
-    def attempt(carry: Any) -> Any:
-        unknowns, status, k, seed = carry
-        plan = _Attempt(*(jnp.array(column)[k] for column in zip(*_ATTEMPTS, strict=True)))  # type: ignore[arg-type]
-        seeding = plan.warmth > 0
-        holds_T, level = at_T | seeding, jnp.where(seeding, plan.warmth * T_reducing, given)
-        left = active & ~too_hot & (status != int(Status.OK)) & ~(plan.from_seed & jnp.isnan(seed[0]))
-        # The many seeds from dew points are spent only on states that have no verdict yet.
-        left &= ~(seeding & plan.from_dew_point) | (status == int(Status.NOT_CONVERGED))
-        feed = level, jnp.where(plan.from_dew_point, 1.0, q), plan.pressure * weighted(z, surface.marks.pc), z
-        start = pool.once(
-            partial(_estimate, surface, holds_T), feed, seed, left & ~plan.from_seed, lanes=pool.lanes_for(len(z))
-        )
-        goal = jnp.stack([jnp.log(level), q])
-        # An estimate must keep its phases well apart; a seed is a solution, however alike they are.
-        apart = jnp.where(plan.from_seed, jnp.minimum(two_phase.separation(surface, seed, z), 0.25), 0.25)
-        path = _follow(surface, holds_T, z, start, apart, goal, left)
-
-        seed, left = jnp.where(path.reached == 1, path.anchor, jnp.nan), left & ~seeding
-        arrived = left & (path.reached == 1)
-        sound = arrived & path.stable & (path.rising | unique | plan.may_be_retrograde)
-        sound = pool.once(
-            partial(_has_outer_roots, surface), (path.anchor, z), sound, sound, lanes=pool.lanes_for(len(z))
-        )
-        ran_out = left & ~plan.from_dew_point & (path.reached >= 0) & ~arrived & (goal[0] > _level(at_T, start))
-        splitting = ~path.stable & (path.apart > 1)
-        # A line may also end in the cold, at a second liquid.
-        ran_out &= jnp.where(at_T, given > 0.9 * T_reducing, ~splitting & ~plan.from_seed)
-        status = code(ran_out & (status == int(Status.NOT_CONVERGED)), Status.ABOVE_CRITICAL, status)
-        status = code(arrived & splitting, Status.LIQUID_SPLITS, status)
-        return jnp.where(sound, path.anchor, unknowns), code(sound, Status.OK, status), k + 1, seed
-
-    def unfinished(carry: tuple[Array, ...]) -> Array:
-        return anywhere(active & ~too_hot & (carry[1] != int(Status.OK))) & (carry[2] < len(_ATTEMPTS))
-
-    nothing, status = jnp.zeros((len(z) + 5, *q.shape)), code(too_hot, Status.ABOVE_CRITICAL, Status.NOT_CONVERGED)
-    unknowns, status, *_ = lax.while_loop(unfinished, attempt, (nothing, status, jnp.int32(0), nothing))
-    found = two_phase.solution_of(unknowns, status)
-    return found._replace(T=jnp.where(at_T, given, found.T), p=jnp.where(at_T, found.p, given), q=q)
+def _start(surface: Surface, wanted: _Wanted, active: Array) -> _Search:
+    at_T, given, q, z = wanted
+    too_hot = at_T & (given > scan.too_hot(surface, z))
+    nothing = jnp.full((len(z) + 5, *q.shape), jnp.nan, float)
+    best = two_phase.solution_of(nothing, code(too_hot, Status.ABOVE_CRITICAL, Status.NOT_CONVERGED))
+    first = scan.start(surface, at_T, given, z)
+    return _Search(best, q + np.inf, nothing, first, active, active & False, jnp.int32(0))
 
 
-def _level(at_T: Array, unknowns: Array) -> Array:
-    return jnp.where(at_T, unknowns[POSITION["T"]], unknowns[POSITION["p"]])
+@stage
+def _next_rung(_: Surface, wanted: _Wanted, search: _Search) -> tuple[Array, Array]:
+    value = jnp.exp(search.scan.level)
+    return select(wanted.at_T, (wanted.given, value), (value, wanted.given))
 
 
-def _estimate(surface: Surface, at_T: Array, feed: tuple[Array, ...]) -> Array:
-    """The unknowns by Wilson's K: at the given T or p, or at `pressure` where that is not zero."""
-    given, q, pressure, z = feed
-    at_pressure, pressure = (pressure > 0) | ~at_T, jnp.where(pressure > 0, pressure, given)
-
-    def conditions(level: Array) -> tuple[Array, Array]:
-        """T and p for a number from 0 to 1 with which all K rise."""
-        unknown = jnp.exp(jnp.where(at_pressure, 8 * level, 22 - 150 * level))
-        return jnp.where(at_pressure, unknown, given), jnp.where(at_pressure, pressure, unknown)
-
-    def bisect(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        level, width = bracket
-        K = jnp.exp(jnp.clip(surface.wilson(*conditions(level)), -300, 300))
-        return level - jnp.sign(total(z * (K - 1) / (1 - q + q * K))) * width, width / 2
-
-    T, p = conditions(lax.fori_loop(0, 17, bisect, (jnp.full_like(q, 0.5), jnp.array(0.25)))[0])
-    ln_K = jnp.clip(surface.wilson(T, p), -300, 300)
-    dense = jnp.stack([jnp.ones(q.shape, bool), jnp.zeros(q.shape, bool)])
-    root = density(
-        surface, jnp.stack([T, T]), jnp.stack([p, p]), compositions(z, ln_K, 1 - q, q), dense, tolerance=0.03
-    )
-    # Where a branch has no root at this pressure, a typical density on it is a better start than the other's root.
-    delta = jnp.stack(
-        [jnp.maximum(root.delta[0], 1.4), jnp.where(root.tau[1] > 1, jnp.minimum(root.delta[1], 0.6), root.delta[1])]
-    )
-    return two_phase.unknowns_of(Solution(T, p, root.rho * delta / root.delta, ln_K, q, q))
+@stage
+def _seeded(surface: Surface, wanted: _Wanted, search: _Search, rung: Solution) -> _Search:
+    onward = scan.advanced(surface, wanted.at_T, wanted.q, wanted.z, search.scan, rung)
+    return search._replace(seed=jnp.where(rung.two_phase, two_phase.unknowns_of(rung), jnp.nan), scan=onward)
 
 
-def _follow(surface: Surface, at_T: Array, z: Array, start: Array, apart: Array, goal: Array, active: Array) -> _Path:
-    origin = jnp.stack([_level(at_T, start), start[-1]])
-    zero, no = jnp.zeros(active.shape), jnp.zeros_like(active)
-    aim = jnp.where(largest(jnp.abs(goal - origin)) < 1e-12, 1.0, 0.0)
-    path = _Path(start, start, 0 * start, zero - 1, aim, apart, zero, zero + jnp.inf, no, no)
-    advance, lanes = partial(_advance, surface, at_T), pool.lanes_for(len(z)) // 2
-    return pool.repeat(advance, (z, origin, goal), path, active, limit=300, lanes=lanes)[0]
+@stage
+def _attempted(surface: Surface, wanted: _Wanted, search: _Search) -> tuple[_Search, _Candidate]:
+    (at_T, given, q, z), lanes = wanted, pool.lanes_for(len(wanted.z))
+    k = jnp.minimum(search.rounds, _SCANNING)
+    plan = _Attempt(*(jnp.array(column)[k] for column in zip(*_ATTEMPTS, strict=True)))  # type: ignore[arg-type]
+    seeding, T_reducing = jnp.asarray(plan.warmth > 0), surface.residual.reducing(fractions(z))[0]
+    holds_T, level = at_T | seeding, jnp.where(seeding, plan.warmth * T_reducing, given)
+    left = search.left & (search.scanning | (search.rank > 0)) & ~(plan.from_seed & jnp.isnan(search.seed[0]))
+    feed = level, jnp.where(plan.from_dew_point, 1.0, q), plan.pressure * weighted(z, surface.marks.pc), z
+    estimate = partial(continuation.estimate, surface, holds_T)
+    start = pool.once(estimate, feed, search.seed, left & ~plan.from_seed, lanes=lanes)
+    # An estimate must keep its phases well apart; a seed is a solution, however alike they are.
+    apart = jnp.where(plan.from_seed, jnp.minimum(two_phase.separation(surface, search.seed, z), 0.25), 0.25)
+    leash = jnp.where(search.scanning & (search.rounds > _SCANNING), 1.5 * search.scan.stride, jnp.inf)
+    path = continuation.follow(surface, holds_T, z, Route(start, apart, jnp.stack([jnp.log(level), q]), leash), left)
+
+    left &= ~seeding
+    arrived, splitting = left & (path.reached == 1), ~path.stable & (path.apart > 1)
+    ran_out = left & ~plan.from_dew_point & (path.reached >= 0) & ~arrived & (jnp.log(level) > held(at_T, start) + 1e-9)
+    # A line may also end in the cold, at a second liquid.
+    ran_out &= jnp.where(at_T, given > 0.9 * T_reducing, ~splitting & ~plan.from_seed)
+    best = search.best.marked(ran_out & (search.best.status == int(Status.NOT_CONVERGED)), Status.ABOVE_CRITICAL)
+    best = best.marked(arrived & splitting & jnp.isinf(search.rank), Status.LIQUID_SPLITS)
+
+    # The best so far need not be tested again.
+    known = jnp.abs(free(at_T, path.anchor - two_phase.unknowns_of(best))) < 1e-7
+    sound = arrived & path.stable & ~known
+    sound = pool.once(partial(_has_outer_roots, surface), (path.anchor, z), sound, sound, lanes=lanes)
+    found = two_phase.solution_of(path.anchor, code(sound, Status.OK, Status.NOT_CONVERGED))
+    found = found._replace(T=jnp.where(at_T, given, found.T), p=jnp.where(at_T, found.p, given), q=q)
+    regular = (free(at_T, path.by_q) < 0) == at_T
+    thin = surface.reduced(*two_phase.pair_of(path.anchor, z))[1][1] < 1  # a dense vapour may dissolve its liquid again
+    candidate = _Candidate(found, regular, jnp.where(at_T, thin | (q == 0), _stays_dissolved(surface, path, z)))
+    return search._replace(best=best, seed=jnp.where(path.reached == 1, path.anchor, jnp.nan)), candidate
 
 
-def _advance(surface: Surface, at_T: Array, fixed: tuple[Array, Array, Array], path: _Path) -> tuple[_Path, Array]:
-    """One Newton step. On convergence the next point is predicted; on failure a nearer one."""
-    z, origin, goal = fixed
-    way = goal - origin
-    wanted = goal - (1 - path.aim) * way
-    newton = two_phase.newton(
-        surface, path.unknowns, z, lambda at, *_: [_level(at_T, at) - wanted[0], at[-1] - wanted[1]]
-    )
-    moved = path.unknowns + two_phase.damped(newton.step, z)
-    apart, anchored = two_phase.separation(surface, moved, z), path.reached >= 0
+def _stays_dissolved(surface: Surface, path: Path, z: Array) -> Array:
+    """Whether no more vapour is to be expected on cooling. A gas that dissolves better when hot can bubble out twice.
 
-    converged = jnp.where(path.aim == 1, newton.has_converged(apart), newton.size < 1e-3 * jnp.minimum(apart, 1.0))
-    collapsing = ~(apart > 0.2 * path.apart)
-    diverging = jnp.where(anchored, (path.iterations > 7) | (newton.size > path.last_size), path.iterations > 30)
-    accepted = converged & ~collapsing
-    rejected = ~accepted & (collapsing | diverging)
-
-    tangent = newton.tangents[:, 0] * way[0] + newton.tangents[:, 1] * way[1]
-    rising = newton.tangents[-3, 0] * newton.tangents[-2, 0] > 0
-    here = path._replace(
-        anchor=moved, tangent=tangent, reached=path.aim, apart=apart, stable=newton.stable, rising=rising
-    )
-    # No step may close more than half of the gap between the phases, as the critical point lies where it is shut.
-    closing = (apart - two_phase.separation(surface, moved + 1e-6 * two_phase.damped(tangent, z), z)) * 1e6
-    steepness = jnp.maximum(1.0, two_phase.stride(tangent, z))
-    safe = 1 / (steepness * jnp.maximum(1.0, 2 * closing / apart))
-    length = jnp.where(anchored, path.aim - path.reached, 1.0)
-    length = jnp.where(accepted, jnp.minimum(safe, 2 * length), length / 4)
-    base = select(accepted, here, path)
-    aim = jnp.minimum(base.reached + length, 1.0)
-    predicted = base.anchor + (aim - base.reached) * base.tangent
-    restarted = base._replace(unknowns=predicted, aim=aim, iterations=0 * aim, last_size=0 * aim + jnp.inf)
-    onward = path._replace(unknowns=moved, iterations=path.iterations + 1, last_size=newton.size)
-
-    stalled = ~(length * largest(jnp.abs(way)) > 1e-8) | (base.apart < 2e-3)
-    done = (accepted & (path.aim == 1)) | (rejected & ~anchored) | ((accepted | rejected) & stalled)
-    return select(accepted | rejected, restarted, onward), done
+    Each ln K is extended as a straight line in 1/T to the cold end of the range, which overrates a gas's.
+    """
+    T, q, slopes = jnp.exp(path.anchor[-3]), path.anchor[-1], path.by_q[:-5] / path.by_q[-3]
+    slopes = jnp.where(T > 1.2 * per_term(T, surface.marks.Tc)[0], slopes, jnp.maximum(slopes, 0.0))
+    way = jnp.maximum(T / weighted(z, surface.marks.T_min) - 1, 0.0)
+    K = jnp.exp(jnp.clip(path.anchor[:-5] - slopes * way, -200, 200))
+    return ~(total(z * (K - 1) / (1 - q + q * K)) > 1e-6)
 
 
 def _has_outer_roots(surface: Surface, found: tuple[Array, Array]) -> Array:
@@ -199,3 +162,32 @@ def _has_outer_roots(surface: Surface, found: tuple[Array, Array]) -> Array:
     (T, rho, x), p = two_phase.pair_of(unknowns, z), jnp.exp(unknowns[-2])
     outer = on_outer_branch(surface, T, jnp.stack([p, p]), rho, x, jnp.ones(T.shape, bool))
     return outer[0] & outer[1]
+
+
+@stage
+def _weighed(surface: Surface, wanted: _Wanted, search: _Search, candidate: _Candidate, *, thorough: bool) -> _Search:
+    """Keep the better one: stable, then with a vapour, not too cold, regular, and at the lower p or T."""
+    (at_T, _, _, z), found = wanted, candidate.solution
+    unstable, liquids = found.status != int(Status.OK), stability.are_both_liquids(surface, z, found)
+    flaws = found.out_of_reach, unstable, liquids, ~at_T & stability.is_too_cold(surface, z, found), ~candidate.regular
+    rank = jnp.where(found.ok | found.out_of_reach, total([flaw * 0.5**k for k, flaw in enumerate(flaws)]), jnp.inf)
+    level, best_level = (jnp.log(jnp.where(at_T, own.p, own.T)) for own in (found, search.best))
+    better = (rank < search.rank) | (jnp.isfinite(rank) & (rank == search.rank) & (level < best_level))
+    best, rank, level = select(better, (found, rank, level), (search.best, search.rank, best_level))
+
+    rounds = search.rounds + 1
+    if not thorough:
+        left = search.left & ~(better & candidate.regular) & (rounds < _SCANNING)
+        return search._replace(best=best, rank=rank, left=left, rounds=rounds)
+    # Raoult's law leads to the main boiling range, so there is no warmer root to a first one that is merely too cold.
+    at_once = (search.rounds == 0) & ~unstable & ~liquids & candidate.regular
+    settled = jnp.where(search.scanning, search.scan.low.level > level, better & candidate.alone)
+    settled &= (rank == 0) | at_once
+    scanned = search.left & search.scanning & (search.scan.level > search.scan.top)
+    # That there is no solution is said only if the scan passed no place where one might hide.
+    absent = code(best.status == int(Status.NOT_CONVERGED), Status.NO_SOLUTION, best.status)
+    hidden = search.scan.gap != int(Status.OK)
+    hidden &= (best.status != int(Status.LIQUID_SPLITS)) | (search.scan.gap == int(Status.PHASE_OUT_OF_REACH))
+    best = best.marked(scanned & jnp.isinf(rank), code(hidden, search.scan.gap, absent))
+    left = search.left & ~settled & ~scanned & (rounds < _MOST_ROUNDS)
+    return search._replace(best=best, rank=rank, left=left, scanning=left & (rounds >= _SCANNING), rounds=rounds)

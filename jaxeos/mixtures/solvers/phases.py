@@ -14,7 +14,10 @@ from jaxeos.solvers.bracket import code
 
 
 class Solution(NamedTuple):
-    """In one phase `q` is NaN, ln K is zero and both densities are the same. Otherwise the liquid comes first."""
+    """In one phase `q` is NaN, ln K is zero and both densities are the same. Otherwise the liquid comes first.
+
+    Among the solvers SECOND_LIQUID means metastable. Two liquids that are stable get that status last of all.
+    """
 
     T: Array
     p: Array
@@ -34,6 +37,11 @@ class Solution(NamedTuple):
     @property
     def two_phase(self) -> Array:
         return self.ok & ~jnp.isnan(self.q)
+
+    @property
+    def out_of_reach(self) -> Array:
+        """Such a solution holds the supersaturated state, which can guide a search but is not returned."""
+        return self.status == int(Status.PHASE_OUT_OF_REACH)
 
     def marked(self, condition: Array, status: Any) -> "Solution":
         return self._replace(status=code(condition, status, self.status))

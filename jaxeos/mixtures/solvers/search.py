@@ -3,6 +3,9 @@
 Across a narrow dome the property all but jumps, and for a pure fluid or an azeotrope it does jump. So wherever two
 phases are at hand, from one flash or from the two ends of the bracket, Newton's method on the two-phase equations
 proposes the next point; the flash there then confirms that this equilibrium is the stable one.
+
+Below their ranges the equations need not be monotonic: where water cannot condense, h turns back. So a flash there is
+not believed when it sends the search further out, until the search has run into the edge from the trusted side.
 """
 
 from collections.abc import Callable
@@ -13,17 +16,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.mixtures.algebra import fractions, total, weighted
-from jaxeos.mixtures.solvers import at_pressure, pool, two_phase
+from jaxeos.mixtures.algebra import fractions, largest, total, weighted
+from jaxeos.mixtures.solvers import at_pressure, pool, stability, two_phase
 from jaxeos.mixtures.solvers.density import on_outer_branch
 from jaxeos.mixtures.solvers.phases import Solution
 from jaxeos.mixtures.stages import Packed, stage, while_any
 from jaxeos.mixtures.surface import Surface
+from jaxeos.models.coefficients import per_term
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import code, select
 
 _CALORIC = ("h", "s", "u")
-_MOST_FLASHES = 120
+_MOST_FLASHES = 150
+_OUT_OF_RANGE, _UNSOUND = 1, 2  # the degrees of doubt in a flash
 
 
 class Goal(NamedTuple):
@@ -65,6 +70,7 @@ class _Probe(NamedTuple):
     miss: Array
     proposal: Array
     gibbs: Array
+    doubted: Array
 
 
 class _Search(NamedTuple):
@@ -73,6 +79,7 @@ class _Search(NamedTuple):
     high: _Probe
     last_step: Array
     step_before: Array
+    trust: Array  # the highest degree of doubt that is believed
     candidate: Solution  # the two-phase solution that proposed this level, if its status is OK
     candidate_gibbs: Array
     result: Solution
@@ -116,16 +123,17 @@ def _conditions(goal: Goal, held: Array, level: Array) -> tuple[Array, Array]:
 def _start(surface: Surface, wanted: _Wanted, active: Array, *, goal: Goal, is_liquid: bool) -> _Search:
     held, target, _, z = wanted
     if goal.varied == "T":
-        level = jnp.log(surface.residual.reducing(fractions(z))[0] * (0.7 if is_liquid else 1.05))
+        T_reducing = surface.residual.reducing(fractions(z))[0]
+        all_in_range = largest(jnp.where(z > 0, per_term(held, surface.marks.T_min)[0], 0.0))
+        level = jnp.log(0.7 * T_reducing if is_liquid else 1.05 * jnp.maximum(T_reducing, all_in_range))
     else:
         p = _own_pressure(surface, held, target, z) if "rho" in goal.choices else 0 * held
         level = jnp.log(jnp.where((p > 0) & (p < 1e9), p, 0.1 * weighted(z, surface.marks.pc)))
     far, unsolved = jnp.full_like(held, jnp.inf), jnp.full(held.shape, int(Status.NOT_CONVERGED), jnp.int32)
     nothing = Solution.one_phase(held, held, held, z, unsolved)
-    low, high = (_Probe(nothing, end, end, end, far) for end in (-far, far))
-    return _Search(
-        level, low, high, far, far, nothing, far, nothing, active, *_conditions(goal, held, level), jnp.int32(0)
-    )
+    low, high = (_Probe(nothing, end, end, end, far, active & False) for end in (-far, far))
+    conditions = _conditions(goal, held, level)
+    return _Search(level, low, high, far, far, 0 * unsolved, nothing, far, nothing, active, *conditions, jnp.int32(0))
 
 
 @stage
@@ -133,16 +141,22 @@ def _step(
     surface: Surface, wanted: _Wanted, search: _Search, solution: Solution, *, goal: Goal, may_split: bool
 ) -> _Search:
     """Take in the flash at the latest level, and choose the next."""
-    known, blank = search.left & solution.ok, (jnp.full_like(search.T, jnp.nan),) * 3
+    known, blank = search.left & (solution.ok | solution.out_of_reach), (jnp.full_like(search.T, jnp.nan),) * 3
     measure, lanes = partial(_measure, surface, goal), pool.lanes_for(len(wanted.z)) // 2
     miss, newton, gibbs = pool.once(measure, (solution, wanted), blank, known, lanes=lanes)
-    probe = _Probe(solution, search.level, miss, search.level + newton, gibbs)
+    colder = goal.varied == "T"
+    doubt = code(colder & stability.is_too_cold(surface, wanted.z, solution), _OUT_OF_RANGE, 0)
+    doubt = code(solution.out_of_reach | (miss * newton > 0), _UNSOUND, doubt)
+    doubted = known & (doubt > search.trust) & ((miss > -1e-9) if colder else (miss < 1e-9))
+    known, (miss, newton) = known & ~doubted, select(doubted, blank[:2], (miss, newton))
+    probe = _Probe(solution, search.level, miss, search.level + newton, gibbs, doubted)
     # Without a root the state is too cold, or too compressed.
-    too_cold = (goal.varied == "T") & (search.T < weighted(wanted.z, surface.marks.Tc))
+    too_cold = colder & (doubted | (search.T < weighted(wanted.z, surface.marks.Tc)))
     too_low = jnp.where(jnp.isnan(miss), too_cold, miss < 0)
     low, high = select(too_low, (probe, search.high), (search.low, probe))
+    low, high, trust = _widened(low, high, search.trust)
 
-    arrived = known & ~solution.two_phase & ((jnp.abs(newton) < 1e-12) | (jnp.abs(miss) < 1e-13))
+    arrived = known & jnp.isnan(solution.q) & ((jnp.abs(newton) < 1e-12) | (jnp.abs(miss) < 1e-13))
     result, candidate, candidate_gibbs = solution, search.candidate, search.candidate_gibbs
     if may_split:
         confirmed = known & candidate.ok & (jnp.abs(candidate_gibbs - gibbs) < 1e-9)
@@ -156,10 +170,35 @@ def _step(
     lowest, highest = (-1, 10) if goal.varied == "T" else (-250, 26)
     hopeless = shut | (level < lowest) | (level > highest)
     failure = code(three_phases, Status.LIQUID_SPLITS, code(hopeless, Status.NO_SOLUTION, Status.NOT_CONVERGED))
+    failure = code(
+        hopeless & (low.solution.out_of_reach | high.solution.out_of_reach), Status.PHASE_OUT_OF_REACH, failure
+    )
     result, left = result.marked(~arrived, failure), ~arrived & ~hopeless & (search.flashes < _MOST_FLASHES)
     steps = jnp.abs(level - search.level), search.last_step
-    moved = level, low, high, *steps, candidate, candidate_gibbs, result, left, *_conditions(goal, wanted.held, level)
+    moved = (
+        level,
+        low,
+        high,
+        *steps,
+        trust,
+        candidate,
+        candidate_gibbs,
+        result,
+        left,
+        *_conditions(goal, wanted.held, level),
+    )
     return _Search(*select(search.left, moved, search[:-1]), search.flashes + 1)  # type: ignore[call-arg]
+
+
+def _widened(low: _Probe, high: _Probe, trust: Array) -> tuple[_Probe, _Probe, Array]:
+    """Where the bracket has closed on a doubted end, that end is given up and more is believed."""
+    at_edge = (low.doubted | high.doubted) & (high.level - low.level < jnp.where(trust == 0, 2e-2, 1e-3))
+
+    def opened(end: _Probe, level: float) -> _Probe:
+        gone = at_edge & end.doubted
+        return end._replace(level=jnp.where(gone, level, end.level), doubted=end.doubted & ~gone)
+
+    return opened(low, -np.inf), opened(high, np.inf), trust + at_edge
 
 
 def _measure(surface: Surface, goal: Goal, probed: tuple[Solution, _Wanted]) -> tuple[Array, Array, Array]:
@@ -203,10 +242,11 @@ def _two_phases(
     held, z = wanted.held, wanted.z
     denser, lighter = (low, high) if goal.varied == "T" else (high, low)
     rho = jnp.stack([denser.solution.rho[0], lighter.solution.rho[1]])
-    across = denser.solution.ok & lighter.solution.ok & (rho[0] > 1.05 * rho[1])
+    across = jnp.isfinite(denser.miss + lighter.miss) & (rho[0] > 1.05 * rho[1])
     q = denser.miss / (denser.miss - lighter.miss)
     bridged = lighter.solution._replace(T=denser.solution.T, rho=rho, ln_K=jnp.zeros_like(z), q=q)
-    start = two_phase.unknowns_of(select(probe.solution.two_phase, probe.solution, bridged))
+    split = ~jnp.isnan(probe.solution.q)
+    start = two_phase.unknowns_of(select(split, probe.solution, bridged))
 
     def iterate(fixed: _Wanted, state: tuple[Array, ...]) -> tuple[Any, Array]:
         (held, target, choice, z), (unknowns, *_) = fixed, state
@@ -226,7 +266,7 @@ def _two_phases(
             jnp.abs(q - 0.5) < 1.5
         )
 
-    active &= probe.solution.two_phase | across
+    active &= split | across
     first, lanes = (start, active & False, held), pool.lanes_for(len(z)) // 2
     (unknowns, good, gibbs), _ = pool.repeat(iterate, wanted, first, active, limit=15, lanes=lanes)
     solution = two_phase.solution_of(unknowns, code(good, Status.OK, Status.NOT_CONVERGED))
@@ -244,7 +284,9 @@ def _next_level(
     level = jnp.where(inside(probe.proposal), probe.proposal, jnp.where(too_low, high.proposal, low.proposal))
     level = jnp.clip(level, probe.level - reach, probe.level + reach)
     slow = closed & (jnp.abs(level - probe.level) > search.step_before / 2)
-    fallback = jnp.where(closed, (low.level + high.level) / 2, probe.level + jnp.where(too_low, reach, -reach))
+    fallback = jnp.where(
+        closed, (low.level + high.level) / 2, probe.level + jnp.where(jnp.isinf(high.level), reach, -reach)
+    )
     level = jnp.where(inside(level) & ~slow, level, fallback)
 
     own = jnp.log(getattr(candidate, goal.varied))

@@ -48,9 +48,14 @@ def pair_of(unknowns: Array, z: Array) -> Pair:
 
 
 def separation(surface: Surface, unknowns: Array, z: Array) -> Array:
-    """ln(δ_liquid/δ_vapor): zero for the trivial solution, and negative past the critical point."""
-    delta = surface.reduced(*pair_of(unknowns, z))[1]
-    return jnp.log(delta[0] / delta[1])
+    """How unlike the phases are, in density or composition: zero for the trivial solution.
+
+    It is negative where the first has the lower δ, as past the critical point.
+    """
+    pair = pair_of(unknowns, z)
+    delta = surface.reduced(*pair)[1]
+    ratio = jnp.log(delta[0] / delta[1])
+    return jnp.sign(ratio) * jnp.maximum(jnp.abs(ratio), total(jnp.abs(pair.x[:, 0] - pair.x[:, 1])) / 2)
 
 
 def residual(
@@ -61,7 +66,9 @@ def residual(
     slopes, K = slopes_of(*pair), jnp.exp(ln_K)
     fugacities = ln_K + slopes.potentials[:, 1] - slopes.potentials[:, 0] + ln_rho[1] - ln_rho[0]
     pressures = slopes.Z(pair.x) - jnp.exp(ln_p - ln_T - ln_rho) / surface.R
-    balance = total(z * (K - 1) / (1 - q + q * K))
+    x = z / (1 - q + q * K)
+    # ln(Σy/Σx), which is nearly linear in ln K when a trace makes the new phase.
+    balance = jnp.log1p(total(x * (K - 1)) / total(x))
     return jnp.concatenate([fugacities, pressures, jnp.stack([balance, *specification(unknowns, pair, slopes)])])
 
 
