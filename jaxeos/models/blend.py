@@ -20,10 +20,14 @@ class PressureLine(eqx.Module):
 
     def __call__(self, T: Array) -> Array:
         below = self.T_end > T
-        log_distance = jnp.log(jnp.where(below, (self.T_end - T) / self.T_end, 1.0))
+        depth = self.depth(jnp.where(below, (self.T_end - T) / self.T_end, 0.5))
+        return self.p_end * jnp.exp(-jnp.where(below, depth, 0.0))
+
+    def depth(self, distance: Array) -> Array:
+        """ln(p_end/p) at the distance 1 − T/T_end from the end."""
+        log_distance = jnp.log(distance)
         terms = [n * jnp.exp(t * log_distance) for n, t in zip(self.n, self.t, strict=True)]
-        series = jnp.where(below, add_up(terms, T), 0.0)
-        return self.p_end * jnp.exp(self.T_end / T * series)
+        return add_up(terms, distance) / (distance - 1)
 
 
 class BlendLines(eqx.Module):

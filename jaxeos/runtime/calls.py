@@ -47,10 +47,7 @@ def state(subject: Subject, inputs: dict[str, Any], phase: str | None, dtype: An
 
 
 def saturation(subject: Subject, inputs: dict[str, Any]) -> Saturation:
-    if subject.equation.blend is not None and "p" in inputs:  # with glide the phases differ in temperature
-        liquid, vapor = (state(subject, inputs | {"q": q}, None) for q in (0.0, 1.0))
-    else:
-        liquid, vapor = _run(subject, tasks.Coexistence(*inputs), inputs)
+    liquid, vapor = _run(subject, tasks.Coexistence(*inputs), inputs)
     return Saturation(liquid.T, liquid.p, liquid, vapor)
 
 

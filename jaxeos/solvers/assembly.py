@@ -14,10 +14,10 @@ from jax import Array
 
 from jaxeos.fusion import fused
 from jaxeos.models.equation import Equation
-from jaxeos.properties.point import Point, evaluate, evaluate_pair
+from jaxeos.properties.point import Point, evaluate
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase, Status
-from jaxeos.solvers import equilibrium
+from jaxeos.solvers import equilibrium, glide
 from jaxeos.solvers.bracket import code, where_needed
 from jaxeos.solvers.coexistence import Given
 from jaxeos.solvers.dome import Dome
@@ -42,7 +42,12 @@ def assemble(
 
 
 def two_phases(equation: Equation, dome: Dome, givens: tuple[Given, Given], solution: Solution) -> State:
-    return finish(dome, mixture(*saturated_phases(equation, givens, solution)))
+    liquid, vapor, q = saturated_phases(equation, givens, solution)
+    state = mixture(liquid, vapor, q)
+    if equation.blend is not None:
+        T = liquid.T + q * (vapor.T - liquid.T)
+        state = replace(state, T=T, Z=state.Z * vapor.T / T)
+    return finish(dome, state)
 
 
 def phase_state(equation: Equation, point: Point, p: Array, phase: Array, status: Array) -> State:
@@ -117,23 +122,26 @@ def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: An
     return tuple(getattr(point, name) - value for name, value in givens.items() if name not in ("T", "rho"))
 
 
-def saturated_phases(equation: Equation, givens: tuple[Given, Given], solution: Solution) -> tuple[State, State, Array]:
-    """Liquid, vapour and the vapour fraction."""
+def saturated_phases(
+    equation: Equation, givens: tuple[Given, Given], solution: Solution, *, one_temperature: bool = False
+) -> tuple[State, State, Array]:
+    """Liquid, vapour and the vapour fraction. A blend's phases have one pressure, unless `one_temperature`."""
+    blend = None if one_temperature else equation.blend
     own = solution.two_phase
     T, scale = frozen((0.95 * equation.T_reducing, equation.rho_reducing))
     harmless = (1.9 * scale, 0.1 * scale, T, 0.5)
     found = (solution.rho, solution.rho_vapor, solution.T, solution.q)
     liquid, vapor, T, q = (jnp.where(own, value, other) for value, other in zip(found, harmless, strict=True))
     values = {name: jnp.where(own, value, {"T": T, "q": q}.get(name, 1.0)) for name, value in givens}
-    if set(values) == {"T", "q"}:
+    T_vapor = None if blend is None else glide.vapor_temperature(frozen(blend), T)
+    if set(values) == {"T", "q"} and blend is None:
         T, q = values["T"], values["q"]
         liquid, vapor = implicit_root(equilibrium.residual_at_temperature, (liquid, vapor), (equation, T))
     else:
-        liquid, vapor, T, q = implicit_root(_two_phase_residual, (liquid, vapor, T, q), (equation, values))
-        T, q = values.get("T", T), values.get("q", q)
-    phases = evaluate_pair(equation, T, [liquid, vapor])
-    pure_at_p = "p" in values and equation.blend is None
-    pressures = [values["p"]] * 2 if pure_at_p else equilibrium.pressures(equation, phases)
+        liquid, vapor, T, q = implicit_root(_two_phase_residual, (liquid, vapor, T, q), (equation, values, T_vapor))
+        T, q = values.get("T", T) if blend is None else T, values.get("q", q)
+    phases = _phases(equation, T, T_vapor, [liquid, vapor])
+    pressures = [values["p"]] * 2 if "p" in values else equilibrium.pressures(equation, phases)
     status = code(own & ~(phases[0].stable & phases[1].stable), Status.UNSTABLE, solution.status)
     first, second = (
         phase_state(equation, phase, jnp.where(own, p, 1.0), jnp.int32(label), status)
@@ -142,9 +150,16 @@ def saturated_phases(equation: Equation, givens: tuple[Given, Given], solution: 
     return first, second, q
 
 
+def _phases(equation: Equation, T: Array, T_vapor: Array | None, rho: list[Array]) -> list[Point]:
+    """`T_vapor` is a plain value, which is tied to the liquid's T here."""
+    if T_vapor is not None and equation.blend is not None:
+        T_vapor = glide.vapor_temperature(equation.blend, T, T_vapor)
+    return equilibrium.phases_at(equation, T, T_vapor, rho)
+
+
 def _two_phase_residual(root: Unknowns, parameters: Any) -> Unknowns:
-    (liquid, vapor, T, q), (equation, givens) = root, parameters
-    phases = evaluate_pair(equation, T, [liquid, vapor])
+    (liquid, vapor, T, q), (equation, givens, T_vapor) = root, parameters
+    phases = _phases(equation, T, T_vapor, [liquid, vapor])
 
     def miss(given: Given) -> Array:
         match given.name:

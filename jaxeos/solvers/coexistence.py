@@ -1,7 +1,8 @@
 """Two-phase states, solved on α itself from a start on the dome.
 
-Every property of a two-phase state is a lever rule between its phases: linear in the volume, h, s and u, and in
-ln p, which only a blend's phases differ in. One given property thus fixes q at any T, and the other fixes T.
+Every property of a two-phase state is a lever rule between its phases: linear in the volume, h, s and u, and in T,
+which only a blend's phases differ in (see `glide`). One given property thus fixes q at any temperature of the liquid,
+and the other fixes that temperature.
 """
 
 from typing import NamedTuple
@@ -12,17 +13,15 @@ from jax import Array
 
 from jaxeos.fusion import fused
 from jaxeos.models.equation import Equation
-from jaxeos.properties.point import Point, evaluate_pair
+from jaxeos.properties.point import Point
 from jaxeos.properties.status import Status
-from jaxeos.solvers import equilibrium
+from jaxeos.solvers import equilibrium, glide
 from jaxeos.solvers.bracket import (
     Bracket,
-    Probe,
     code,
     is_negligible,
     iterate_until_done,
     outcome,
-    search,
     select,
     tolerances,
     where_needed,
@@ -46,7 +45,7 @@ class Given(NamedTuple):
 
 
 class Split(NamedTuple):
-    """Coexisting phases, and the q that the lever rule gives: below 0 for a liquid, above 1 for a vapour."""
+    """Coexisting phases, the liquid's T, and q by the lever rule: below 0 for a liquid, above 1 for a vapour."""
 
     T: Array
     rho: list[Array]
@@ -68,22 +67,11 @@ class Split(NamedTuple):
 
 def estimated_temperatures(equation: Equation, dome: Dome, p: Array) -> list[Array]:
     """Bubble and dew temperature, held between the dome's ends."""
-    start = dome.temperature(p)
     blend, marks = equation.blend, dome.marks
     if blend is None:
-        return [start, start]
-    p = jnp.stack([p] * 2)
-
-    def probe(T: Array) -> Probe:
-        value, slope = jax.jvp(lambda T: jnp.log(jnp.stack([blend.bubble(T[0]), blend.dew(T[1])]) / p), (T,), (T,))
-        return Probe(value, slope, jnp.ones_like(T), jnp.isfinite(value), value < 0)
-
-    def reach(T: Array) -> tuple[Array, Array]:
-        return jnp.full_like(T, marks.T_low), jnp.full_like(T, marks.T_critical)
-
-    first = jnp.stack([jnp.minimum(start, 0.99 * marks.T_critical)] * 2)
-    T, _ = search(probe, first, reach, (p > 0) & (p <= marks.p_critical))
-    return list(jnp.where(p > marks.p_critical, marks.T_critical, T))
+        return [dome.temperature(p)] * 2
+    ends = [glide.line_temperature(line, p, marks.T_low) for line in (blend.bubble, blend.dew)]
+    return [jnp.where(p > marks.p_critical, marks.T_critical, T) for T in ends]
 
 
 def split_at_temperature(equation: Equation, dome: Dome, T: Array, other: Given, active: Array) -> Split:
@@ -132,9 +120,11 @@ def estimate_at_pressure(
     column = "log_rho" if other.name == "rho" else other.name
     edges = [dome.lookup(column, T, liquid) for T, liquid in zip(ends, (True, False), strict=True)]
     q = _lever_fraction(other.levered, [jnp.exp(-edge) for edge in edges] if other.name == "rho" else edges)
-    T = ends[0] if equation.blend is None else _mix(ends, jnp.clip(jnp.nan_to_num(q), 0, 1))
+    T = ends[0]
     crosses = (p <= marks.p_critical) & (ends[0] > marks.T_low * (1 + 1e-9)) & (marks.T_critical > 0)
     near = active & crosses & _near(q, dome, T)
+    if equation.blend is not None:
+        near |= active & crosses & _near(q, dome, ends[1])
     q = jnp.where(crosses, q, jnp.where(p > marks.p_critical, -1.0, 2.0))
     return fused((Split(T, dome.densities(T), q, jnp.int32(Status.OK)), near, ends))
 
@@ -148,33 +138,91 @@ def coexist(
     active: Array,
     one_phase_density: Array | None = None,
 ) -> Split:
-    """Newton's method in T, with the phases kept in equilibrium and q following from `for_q`.
+    """The phases that have both given values, from a start in T that for a given p is the estimated bubble point.
 
     `one_phase_density` is that of a homogeneous solution at `start`, or NaN. If it proves to lie outside the exact
     dome, the element is finished at once with q outside [0, 1].
     """
+    if equation.blend is not None:
+        return _with_glide(equation, dome, for_T, for_q, start, active, one_phase_density)
     if for_T.name == "T":
-        return _at_temperature(equation, dome, start, for_q, active)
+        return at_temperature(equation, dome, start, for_q, active)
+    return _along_curve(equation, dome, for_T, for_q, start, active, one_phase_density=one_phase_density)
+
+
+def _with_glide(
+    equation: Equation, dome: Dome, for_T: Given, for_q: Given, T: Array, active: Array, density: Array | None
+) -> Split:
+    """The bubble and the dew point at T tell whether a state has two phases, but are not those two phases."""
+    blend, marks = equation.blend, dome.marks
+    assert blend is not None
+    if for_T.name == "p":
+        return at_temperature(equation, dome, T, for_q, active, estimated_temperatures(equation, dome, for_T.value)[1])
+    if for_q.name == "q":
+        lines = Split(T, dome.densities(T), for_q.value, outcome(active, ~active))
+    else:
+        lines = at_temperature(equation, dome, T, for_q if density is None else Given("rho", density), active)
+    if for_q.name == "p":  # without glide T and p do not fix q, and the state is the liquid, as in a pure fluid
+        lines = lines._replace(q=jnp.where((lines.q == 0) & (blend.bubble(T) <= blend.dew(T)), -1.0, lines.q))
+    unplaced = jnp.zeros_like(active) if density is None else jnp.isnan(density)
+    active &= lines.inside | unplaced
+
+    pressures = jnp.stack([blend.dew(T), jnp.full_like(T, marks.p_critical)])
+    T_under_dew, T_top = glide.line_temperature(blend.bubble, pressures, marks.T_low)
+    known_q = jnp.where((lines.q == 0) | (lines.q == 1), lines.q, jnp.nan)
+    start = _mix([T, T_under_dew], jnp.where(lines.inside, lines.q, 0.5))
+    start = jnp.where(known_q == 0, T, jnp.minimum(start, T_top))
+    if for_q.name == "p":
+        for_T, for_q = for_q, for_T
+    split = _along_curve(equation, dome, for_T, for_q, start, active, bounds=(T_top, known_q))
+    if "T" in (for_T.name, for_q.name):  # the lines have decided, and rounding must not overrule them
+        split = split._replace(q=jnp.clip(split.q, 0, 1))
+    # Above the highest isobar that has both phases lies one phase, which a search reaches from the dew point.
+    capped = (split.status == int(Status.NO_SOLUTION)) & glide.in_cap(equation, dome, T) & (for_q.name != "q")
+    split = select(capped, Split(T, [lines.rho[1]] * 2, -jnp.ones_like(T), jnp.int32(Status.OK)), split)
+    return select(active, split, lines)
+
+
+def _along_curve(
+    equation: Equation,
+    dome: Dome,
+    for_T: Given,
+    for_q: Given,
+    start: Array,
+    active: Array,
+    *,
+    one_phase_density: Array | None = None,
+    bounds: tuple[Array, Array] | None = None,
+) -> Split:
+    """Newton's method in the liquid's T, with the phases kept in equilibrium and q following from `for_q`.
+
+    A blend has `bounds`: the highest T, and the q of a state that is known to be at `start`, or NaN.
+    """
     marks, tolerance = dome.marks, tolerances(start)
+
+    def on_dome(T: Array) -> tuple[list[Array], Array | None]:
+        T_vapor = None if equation.blend is None else glide.vapor_temperature(equation.blend, T)
+        return _log_densities(dome, T, T_vapor), T_vapor
 
     def iterate(carry: tuple[Bracket, list[Array], Array]) -> tuple[tuple[Bracket, list[Array], Array], Array]:
         # The densities are carried as offsets from the dome, whose square-root shape then takes them along in T.
         bracket, offsets, _ = carry
         T = bracket.x
-        log_rho, rho_slopes = jax.jvp(lambda T: dome.both("log_rho", T), (T,), (T,))
+        (log_rho, T_vapor), (rho_slopes, vapor_rise) = jax.jvp(on_dome, (T,), (T,))
         rho, rho_slopes = fused((_scaled(log_rho, offsets), rho_slopes))
-        phases = evaluate_pair(equation, T, rho)
+        phases = equilibrium.phases_at(equation, T, T_vapor, rho)
         corrections, settled, broken = _toward_equilibrium(equation, dome, phases)
 
-        lever = _Edges.of(equation, phases, corrections, rho_slopes, for_q.name)
-        target = _Edges.of(equation, phases, corrections, rho_slopes, for_T.name)
+        lever = _Edges.of(equation, phases, corrections, rho_slopes, for_q.name, vapor_rise)
+        target = _Edges.of(equation, phases, corrections, rho_slopes, for_T.name, vapor_rise)
         q = for_q.value if for_q.name == "q" else _lever_fraction(for_q.levered, lever.value)
         q_slope = 0.0 if for_q.name == "q" else -_mix(lever.slope, q) / (lever.value[1] - lever.value[0])
         miss = _mix(target.value, q) - for_T.levered
         slope = _mix(target.slope, q) + q_slope * (target.value[1] - target.value[0])
         step = jnp.where(slope > 0, -miss / slope, jnp.nan)
-        too_low = (miss < 0) & (slope > 0)  # the slope turns only where q is below 0, past the dome's edge
+        too_low = (miss < 0) & (slope > 0)  # the slope turns only at or past the liquid's edge of the dome
         lowest, highest = dome.temperature_reach(T, 1.1)
+        highest = highest if bounds is None else jnp.minimum(highest, bounds[0])
         reach = lowest, jnp.minimum(highest, _mix([T, marks.T_critical], 0.97))  # at Tc the slopes are infinite
         moved = bracket.narrowed(too_low).advanced(too_low, T * (1 + step), reach)
 
@@ -187,6 +235,9 @@ def coexist(
         finished = arrived | is_negligible(miss, jitter * target.magnitude[0], moved.stuck)
         last_step = jnp.where(arrived, step, 0.0)
         q = lever.fraction(for_q, dome, last_step)
+        if bounds is not None:
+            known = ~jnp.isnan(bounds[1])
+            q, finished, last_step = jnp.where(known, bounds[1], q), finished | known, jnp.where(known, 0.0, last_step)
         if one_phase_density is not None:
             (liquid, vapor), edge = _corrected(rho, corrections), _on_the_line(dome)
             outside = (one_phase_density > liquid * (1 + edge)) | (one_phase_density < vapor * (1 - edge))
@@ -198,18 +249,30 @@ def coexist(
 
     first = Bracket.around(start), [jnp.ones_like(start)] * 2, jnp.zeros_like(start)
     (bracket, offsets, q), status = iterate_until_done(iterate, first, active)
-    return Split(bracket.x, _scaled(dome.both("log_rho", bracket.x), offsets), q, status)
+    return Split(bracket.x, _scaled(on_dome(bracket.x)[0], offsets), q, status)
 
 
-def _at_temperature(equation: Equation, dome: Dome, T: Array, for_q: Given, active: Array) -> Split:
+def at_temperature(
+    equation: Equation, dome: Dome, T: Array, for_q: Given, active: Array, T_vapor: Array | None = None
+) -> Split:
+    """The saturated liquid and vapour at T, or the vapour at its own temperature, and where `for_q` lies between."""
+    only_isothermal = for_q.name in ("rho", "p", "q")
+
     def iterate(carry: tuple[list[Array], Array]) -> tuple[tuple[list[Array], Array], Array]:
-        phases = evaluate_pair(equation, T, carry[0], only_isothermal=for_q.name in ("rho", "p", "q"))
+        phases = equilibrium.phases_at(equation, T, T_vapor, carry[0], only_isothermal=only_isothermal)
         corrections, settled, broken = _toward_equilibrium(equation, dome, phases)
         q = _Edges.of(equation, phases, corrections, corrections, for_q.name).fraction(for_q, dome)
         return (_corrected(carry[0], corrections), q), outcome(settled & ~broken, broken)
 
-    (rho, q), status = iterate_until_done(iterate, (dome.densities(T), jnp.zeros_like(T)), active)
+    start = dome.densities(T) if T_vapor is None else [dome.densities(T)[0], dome.densities(T_vapor)[1]]
+    (rho, q), status = iterate_until_done(iterate, (start, jnp.zeros_like(T)), active)
     return Split(T, rho, q, status)
+
+
+def _log_densities(dome: Dome, T: Array, T_vapor: Array | None) -> list[Array]:
+    if T_vapor is None:
+        return dome.both("log_rho", T)
+    return [dome.lookup("log_rho", T, True), dome.lookup("log_rho", T_vapor, False)]
 
 
 def _toward_equilibrium(equation: Equation, dome: Dome, phases: list[Point]) -> tuple[list[Array], Array, Array]:
@@ -231,17 +294,27 @@ class _Edges(NamedTuple):
 
     @staticmethod
     def of(
-        equation: Equation, phases: list[Point], corrections: list[Array], rho_slopes: list[Array], name: str
+        equation: Equation,
+        phases: list[Point],
+        corrections: list[Array],
+        rho_slopes: list[Array],
+        name: str,
+        vapor_rise: Array | None = None,
     ) -> "_Edges":
+        """`vapor_rise` is the slope of the vapour's temperature, where that is not the liquid's."""
         if name == "q":
             return _Edges([], [], [])
         if name == "p" and (blend := equation.blend) is not None:
             T = phases[0].T
             values, slopes = jax.jvp(lambda T: [jnp.log(p) for p in blend(T)], (T,), (T,))
+            if vapor_rise is not None:  # the vapour is at the liquid's pressure
+                values, slopes = values[:1] * 2, slopes[:1] * 2
             return _Edges(values, slopes, [1 + jnp.abs(value) for value in values])
 
         def edge(phase: Point, correction: Array, rho_slope: Array) -> tuple[Array, Array, Array]:
             value, by_T, by_rho = phase.slopes(name)
+            if vapor_rise is not None and phase is phases[1]:
+                by_T *= vapor_rise / phase.T
             value, slope = value + by_rho * correction, by_T + by_rho * rho_slope
             if name == "rho":
                 return 1 / value, -slope / value**2, 1 / value

@@ -1,12 +1,24 @@
 """What makes a liquid and a vapour coexist, as a residual and as a Newton step. Pairs have the liquid first."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeos.models.equation import Equation
-from jaxeos.properties.point import Point, evaluate_pair
+from jaxeos.properties.point import Point, evaluate, evaluate_pair
+
+
+def phases_at(
+    equation: Equation, T: Array, T_vapor: Array | None, rho: Sequence[Array], *, only_isothermal: bool = False
+) -> list[Point]:
+    """Liquid and vapour at T, unless the vapour has a temperature of its own, as a blend's does."""
+    if T_vapor is None:
+        return evaluate_pair(equation, T, rho, only_isothermal=only_isothermal)
+    both = evaluate(equation, jnp.stack([T, T_vapor]), jnp.stack(rho), only_isothermal=only_isothermal)
+    return [jax.tree.map(itemgetter(side), both) for side in (0, 1)]
 
 
 def imbalance(liquid: Point, vapor: Point) -> list[Array]:
@@ -17,7 +29,7 @@ def imbalance(liquid: Point, vapor: Point) -> list[Array]:
 def residual(equation: Equation, phases: Sequence[Point]) -> list[Array]:
     if equation.blend is None:
         return imbalance(*phases)
-    return [phase.p - p for phase, p in zip(phases, equation.blend(phases[0].T), strict=True)]
+    return [phase.p - p for phase, p in zip(phases, pressures(equation, phases), strict=True)]
 
 
 def residual_at_temperature(densities: Sequence[Array], parameters: tuple[Equation, Array]) -> tuple[Array, ...]:
@@ -28,7 +40,12 @@ def residual_at_temperature(densities: Sequence[Array], parameters: tuple[Equati
 
 def pressures(equation: Equation, phases: Sequence[Point]) -> list[Array]:
     """Of both phases. The liquid's own p is a small difference of large numbers, so the vapour's stands for it."""
-    return [phases[1].p] * 2 if equation.blend is None else equation.blend(phases[0].T)
+    if equation.blend is None:
+        return [phases[1].p] * 2
+    liquid, vapor = phases
+    bubble, dew, p_end = equation.blend.bubble(liquid.T), equation.blend.dew(vapor.T), equation.blend.dew.p_end
+    # A warmer vapour is at the liquid's pressure, which its own T cannot resolve where the dew line ends steeply.
+    return [bubble, jnp.where(vapor.T > liquid.T, jnp.where(bubble > p_end, p_end, bubble), dew)]
 
 
 def relative_gap(liquid: Array, vapor: Array) -> Array:

@@ -5,9 +5,9 @@ from jax import Array
 
 from jaxeos.models.equation import Equation
 from jaxeos.properties.status import Status
-from jaxeos.solvers import isobar, isochore, isotherm, metastable
+from jaxeos.solvers import glide, isobar, isochore, isotherm, metastable
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.coexistence import Given, coexist, estimated_temperatures
+from jaxeos.solvers.coexistence import Given, at_temperature, coexist, estimated_temperatures
 from jaxeos.solvers.dome import Dome
 from jaxeos.solvers.solution import Solution
 
@@ -34,6 +34,16 @@ def flash(equation: Equation, dome: Dome, first: Given, second: Given, phase: st
     valid = is_valid(first, tension=liquid) & is_valid(second, tension=liquid)
     stable = stable.failed_where(valid & (stable.status == int(Status.INVALID_INPUT)), Status.UNSTABLE)
     return metastable.prefer_branch(equation, dome, first, second, stable, valid, liquid=liquid)
+
+
+def saturation(equation: Equation, dome: Dome, given: Given, q: Given) -> Solution:
+    """Both saturated phases at one p, or at one T. A blend's are then at two pressures, and make no state together."""
+    if equation.blend is None or given.name == "p":
+        return flash(equation, dome, given, q, None)
+    T = given.value
+    refusal = code(is_valid(given), why_no_saturation(dome, T, dome.marks.T_critical < T), Status.INVALID_INPUT)
+    refused = refusal != int(Status.OK)
+    return at_temperature(equation, dome, T, q, ~refused).solution.failed_where(refused, refusal)
 
 
 def is_valid(given: Given, *, tension: bool = False) -> Array:
@@ -75,10 +85,13 @@ def _saturated(equation: Equation, dome: Dome, given: Given, q: Given, active: A
     marks = dome.marks
     if given.name == "T":
         T = given.value
-        refusal = why_no_saturation(dome, T, marks.T_critical < T)
+        above = marks.T_critical < T
+        if equation.blend is not None:  # its highest isobar with two phases runs from T_top to the end of the lines
+            T_top = glide.line_temperature(equation.blend.bubble, jnp.full_like(T, marks.p_critical), marks.T_low)
+            above |= (q.value > 0) & (T_top + q.value * (marks.T_critical - T_top) < T * (1 - marks.rounding))
+        refusal = why_no_saturation(dome, T, above)
     else:
-        bubble, dew = estimated_temperatures(equation, dome, given.value)
-        T = bubble + q.value * (dew - bubble)
-        refusal = why_no_saturation(dome, jnp.where(bubble > marks.T_low, T, 0.0), given.value > marks.p_critical)
+        T, _ = estimated_temperatures(equation, dome, given.value)
+        refusal = why_no_saturation(dome, jnp.where(marks.T_low < T, T, 0.0), given.value > marks.p_critical)
     refused = refusal != int(Status.OK)
     return coexist(equation, dome, given, q, T, active & ~refused).solution.failed_where(refused, refusal)

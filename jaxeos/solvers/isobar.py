@@ -9,6 +9,7 @@ from jax import Array
 from jaxeos.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate
+from jaxeos.solvers import glide
 from jaxeos.solvers.bracket import iterate_until_done, outcome, tolerances, where_needed
 from jaxeos.solvers.coexistence import Given, Split, split_at_pressure
 from jaxeos.solvers.dome import Dome
@@ -42,7 +43,7 @@ def one_phase(
     start = T, _first_density(equation, dome, p, T, edge, liquid)
 
     found = _plain_newton(equation, dome, p, given, start, active & (marks.T_critical > 0))
-    branch = dome.branch(found.T, liquid)
+    branch = glide.branch(equation, dome, found.T, liquid)
     stable = (found.T >= jnp.maximum(floor, marks.T_min)) & (found.T <= jnp.minimum(ceiling, marks.T_max))
     stable &= found.ok & (found.rho >= branch.floor) & (found.rho <= branch.ceiling)
     pending = active & ~stable
@@ -98,7 +99,7 @@ def _bracketed(
         return jnp.maximum(lowest, T_bounds[0]), jnp.minimum(highest, T_bounds[1])
 
     def density_reach(T: Array, rho: Array) -> tuple[Array, Array]:
-        return dome.branch(T, liquid).reach(rho)
+        return glide.branch(equation, dome, T, liquid).reach(rho)
 
     return Solution.one_phase(
         *nested_search(trial, start, temperature_reach, density_reach, active, curve_rises_with_outer=True)

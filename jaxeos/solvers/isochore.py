@@ -16,6 +16,7 @@ from jaxeos.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import Point, Slopes, evaluate
 from jaxeos.properties.status import Status
+from jaxeos.solvers import glide
 from jaxeos.solvers.bracket import Probe, search, select
 from jaxeos.solvers.coexistence import Given, coexist, split_at_pressure
 from jaxeos.solvers.dome import Dome
@@ -42,6 +43,8 @@ def _surface(equation: Equation, dome: Dome, T: Array, rho: Array, names: Sequen
         nearer_liquid = 1 / rho - 1 / liquid < width / 2
         liquid, vapor = liquid * (1 - margin), vapor * (1 + margin)
         inside = dome.covers(T) & (rho < liquid) & (rho > vapor)
+        if equation.blend is not None:
+            inside &= ~glide.in_cap(equation, dome, T)
         edge = jnp.where(inside, jnp.where(nearer_liquid, liquid, vapor), rho)
         gaps = [high - low for low, high in (dome.both(name, T) for name in names)]
         return edge, [jnp.where(inside, (1 / rho - 1 / edge) / width * gap, 0.0) for gap in gaps], inside
@@ -129,7 +132,11 @@ def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active:
         )
         return Solution.one_phase(T, rho, status)
 
-    found = _from_warm_or_cold(dome, attempt, active, _boiling_at_entropy(dome, s))
+    # A blend's liquid can share its s and h with a state of low q. From the cold side the liquid is met first.
+    cold_first = (
+        None if equation.blend is None else s < dome.lookup("s", jnp.full_like(s, 0.95 * marks.T_critical), True)
+    )
+    found = _from_warm_or_cold(dome, attempt, active, _boiling_at_entropy(dome, s), cold_first)
     return _settle(equation, dome, found, given, Given("s", s), active)
 
 
@@ -155,7 +162,11 @@ class _Approach(NamedTuple):
 
 
 def _from_warm_or_cold(
-    dome: Dome, attempt: Callable[[_Approach, Array], Solution], active: Array, T_cold: Array | None = None
+    dome: Dome,
+    attempt: Callable[[_Approach, Array], Solution],
+    active: Array,
+    T_cold: Array | None = None,
+    cold_first: Array | None = None,
 ) -> Solution:
     """Most equations are soundest when warm. One fitted to low pressures is nonsense for a warm, dense liquid."""
     marks, zero = dome.marks, jnp.zeros(active.shape)
@@ -167,7 +178,8 @@ def _from_warm_or_cold(
     cold = _Approach(T_cold, liquid, marks.T_min + zero, 1.04 + zero)
 
     def one_turn(turn: Array, best: Solution) -> Solution:
-        found = attempt(fused(select(turn == 0, warm, cold)), active & ~best.ok)
+        from_warm = turn == 0 if cold_first is None else (turn == 0) != cold_first
+        found = attempt(fused(select(from_warm, warm, cold)), active & ~best.ok)
         return fused(select((turn == 0) | found.ok, found, best))
 
     return lax.fori_loop(0, 2, one_turn, Solution.one_phase(T, rho, Status.NO_SOLUTION))
@@ -179,6 +191,10 @@ def _settle(equation: Equation, dome: Dome, found: Solution, for_T: Given, for_q
     covered = active & dome.covers(found.T)
     near = covered & (found.rho < liquid * (1 + margin)) & (found.rho > vapor * (1 - margin))
     inside = covered & (found.rho < liquid * (1 - margin)) & (found.rho > vapor * (1 + margin))
+    if equation.blend is not None:
+        # Its surface only resembles its two-phase states, so a search that failed there rules none out.
+        near |= covered & ~found.ok
+        inside &= ~glide.in_cap(equation, dome, found.T)
     homogeneous = found.ok & ~inside
     split = coexist(equation, dome, for_T, for_q, found.T, near, jnp.where(homogeneous, found.rho, jnp.nan))
     # (s, u) can hardly tell a phase from one that has just begun to split; a result between the two is on the line.

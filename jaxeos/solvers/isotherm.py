@@ -8,6 +8,7 @@ from jaxeos.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.status import Status
+from jaxeos.solvers import glide
 from jaxeos.solvers.bracket import Probe, code, search, select, tolerances
 from jaxeos.solvers.coexistence import Given, Split, split_at_temperature
 from jaxeos.solvers.dome import Branch, Dome
@@ -30,7 +31,7 @@ def from_pressure(equation: Equation, dome: Dome, T: Array, p: Array, active: Ar
 
 def one_phase(equation: Equation, dome: Dome, T: Array, p: Array, split: Split, active: Array) -> Solution:
     """The density on the side of the dome that `split` names."""
-    branch = fused(dome.branch(T, split.q <= 0))
+    branch = fused(glide.branch(equation, dome, T, split.q <= 0))
 
     def probe(rho: Array) -> Probe:
         point = evaluate(equation, T, rho, only_isothermal=True)
@@ -71,7 +72,7 @@ def from_caloric(
         reachable = (given.value <= getattr(ideal_gas, given.name) + slack) | (given.name == "u")
     liquid = subcritical & ~((split.q > 1) & reachable)
     start = jnp.where(liquid, split.rho[0], jnp.where(marks.anchor > 0, 0.8 * marks.anchor, thin))
-    branch = dome.branch(T, liquid)
+    branch = glide.branch(equation, dome, T, liquid)
     first = _first_root(equation, T, given, start, branch, active & ~split.inside, after_root=jnp.array(False))
     supersaturated = subcritical & ~liquid & (marks.T_low > T) & (first.rho > split.rho[1])
     lowest = split.or_else(first.failed_where(first.ok & supersaturated, Status.NO_SATURATION))

@@ -9,7 +9,7 @@ from jaxeos.properties.status import Status
 
 
 class Solution(NamedTuple):
-    """In one phase `q` is NaN and `rho` is the density; in two, `rho` is the liquid's. Molar SI."""
+    """In one phase `q` is NaN and `rho` is the density; in two, `T` and `rho` are the liquid's. Molar SI."""
 
     T: Array
     rho: Array

@@ -21,7 +21,7 @@ from jaxeos.solvers.bracket import code
 from jaxeos.solvers.coexistence import Given
 from jaxeos.solvers.critical import conditions, critical_residual
 from jaxeos.solvers.dome import Dome
-from jaxeos.solvers.flash import flash, is_valid, why_no_saturation
+from jaxeos.solvers.flash import flash, is_valid, saturation, why_no_saturation
 from jaxeos.solvers.implicit import Unknowns, frozen, implicit_root
 from jaxeos.solvers.metastable import spinodal_densities
 from jaxeos.solvers.solution import Solution
@@ -73,10 +73,11 @@ class Coexistence:
     name: str
 
     def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
-        return fused(flash(equation, dome, *self._givens(inputs), None))
+        return fused(saturation(equation, dome, *self._givens(inputs)))
 
     def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
-        liquid, vapor, _ = assembly.saturated_phases(equation, self._givens(inputs), solution)
+        givens = self._givens(inputs)
+        liquid, vapor, _ = assembly.saturated_phases(equation, givens, solution, one_temperature=self.name == "T")
         zero = jnp.zeros_like(liquid.T)
         return tuple(
             fused(assembly.finish(dome, replace(phase, q=zero + q))) for q, phase in enumerate((liquid, vapor))

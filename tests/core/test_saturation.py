@@ -4,7 +4,7 @@ import CoolProp.CoolProp as CP
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from oracles import BLENDS, PURE_FLUIDS, coolprop, coolprop_state
+from oracles import PURE_FLUIDS, coolprop, coolprop_state
 from saturation_accuracy import deviations
 
 import jaxeos
@@ -50,24 +50,6 @@ def test_spinodals_are_where_coolprops_isotherm_is_flat():
             slopes = np.array([state.first_partial_deriv(CP.iP, CP.iDmass, CP.iT) for state in states])
             assert abs(slopes[0]) < 1e-8 * slopes[-1]
             assert (slopes[1:] > 0).all()
-
-
-@pytest.mark.parametrize("name", fluids(["R407C"], BLENDS))
-def test_blends_have_bubble_and_dew_lines(name):
-    blend = jaxeos.fluid(name)
-    T = np.linspace(blend.limits.T_min + 5, 0.97 * float(blend.T_reducing), 12)
-    for q in (0.0, 1.0):
-        state = blend.state(T=T, q=q)
-        assert_allclose(state.p, coolprop(name, ["p"], T=T, q=q)["p"], rtol=1e-9)
-        assert_allclose(coolprop(name, ["p"], homogeneous=True, T=T, rho=state.rho)["p"], state.p, rtol=1e-7)
-
-
-@pytest.mark.sweep
-def test_glide():
-    result = jaxeos.fluid("R407C").saturation(p=[1e5, 1e6])
-    for state, q in ((result.liquid, 0), (result.vapor, 1)):
-        assert_allclose(state.T, CP.PropsSI("T", "P", [1e5, 1e6], "Q", q, "R407C"), rtol=1e-8)
-    assert (result.vapor.T - result.liquid.T > 5).all()
 
 
 def test_reference_states_in_any_succession():

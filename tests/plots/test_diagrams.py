@@ -167,9 +167,9 @@ def test_unusual_fluids(name):
 def test_a_blends_isobar_glides():
     ax, lines = drawn(jaxeos.fluid("R407C"), "Ts", isolines={"p": 1e6})
     s, T = visible(lines["p=1000000"]).T
-    for q in (0, 1):
-        on_dome = np.interp(PropsSI("S", "P", 1e6, "Q", q, "R407C") / 1e3, s, T)
-        assert on_dome == pytest.approx(PropsSI("T", "P", 1e6, "Q", q, "R407C"), abs=0.1)
+    for q, tolerance in ((0, 0.1), (0.3, 1e-6), (0.7, 1e-6), (1, 0.1)):
+        on_line = np.interp(PropsSI("S", "P", 1e6, "Q", q, "R407C") / 1e3, s, T)
+        assert on_line == pytest.approx(PropsSI("T", "P", 1e6, "Q", q, "R407C"), abs=tolerance)
     check_unbroken(ax, lines)
 
 
