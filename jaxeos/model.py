@@ -16,6 +16,7 @@ from jaxeos.models.coefficients import as_floats
 from jaxeos.models.covariance import Covariance
 from jaxeos.models.equation import GAS_CONSTANT, Equation, Limits, float_arrays
 from jaxeos.models.ideal import IdealGas
+from jaxeos.models.open_properties import OpenProperty
 from jaxeos.models.terms import FunctionTerm, Terms
 from jaxeos.properties import higher
 from jaxeos.properties.derivatives import residual_derivatives
@@ -45,6 +46,7 @@ class Fluid(Equation):
     citation: str = eqx.field(static=True, default="")
     description: str = eqx.field(static=True, default="")
     covariance: Covariance | None = eqx.field(static=True, default=None)
+    open_properties: tuple[OpenProperty, ...] = eqx.field(static=True, default=())
     _origin: Origin = eqx.field(static=True, kw_only=True, repr=False)
 
     def __init__(
@@ -64,6 +66,7 @@ class Fluid(Equation):
         citation: str = "",
         description: str = "",
         covariance: Covariance | None = None,
+        open_properties: Sequence[OpenProperty] = (),
     ) -> None:
         groups = [residual] if callable(residual) else residual
         self.residual = tuple(group if isinstance(group, Terms) else FunctionTerm(group) for group in groups)
@@ -72,6 +75,7 @@ class Fluid(Equation):
         self.molar_mass, self.gas_constant = as_floats(molar_mass), as_floats(gas_constant)
         self.name, self.limits, self.aliases, self.cas = name, limits, tuple(aliases), cas
         self.citation, self.description, self.covariance = citation, description, covariance
+        self.open_properties = tuple(open_properties)
         self._origin = Origin(self.bare(), limits)
 
     def replace(self, **changes: Any) -> Self:

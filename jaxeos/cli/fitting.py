@@ -98,6 +98,7 @@ def compare(
         raise Error("--compound is for pure fluids; a mixture's rows are chosen by columns FLD1 and FLD2")
     remark("note", data.notes)
     comparison = fitting.compare(model, data)
+    remark("note", [note for note in comparison.data.notes if note not in data.notes])
     unsolved = np.isnan(comparison.calculated)
     if unsolved.all():
         raise Error(f"{model.name} has no state at any of the {len(data)} points; check the fluid and the units")
@@ -105,7 +106,7 @@ def compare(
     if isinstance(model, jaxeos.Fluid):
         limits = model.limits
         outside = (limits.T_min > data.T) | (limits.T_max < data.T) | (data.p > limits.p_max)
-        cases["are compared with the other phase than the stable or stated one"] = comparison.other_branch
+        remark("warning", comparison.phase_warnings)
         cases["lie outside the equation's stated range"] = outside & ~unsolved
     for what, rows in cases.items():
         if rows.any():

@@ -21,7 +21,7 @@ from jaxeos.io.output import write_file
 from jaxeos.models.equation import Limits
 
 FORMAT = "jaxeos-checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 def fingerprint(setup: Setup) -> str:
@@ -61,6 +61,7 @@ def save_checkpoint(path: Path, standing: Standing, identity: str) -> None:
         "coupling": coupling and {"names": coupling.names, "whitening": coupling.whitening.tolist()},
         "scatter": standing.weights.scatter.tolist(),
         "shared": standing.weights.shared,
+        "widening": standing.weights.widening,
         "insistence": standing.weights.insistence,
         "search": [asdict(step) for step in standing.search],
     }
@@ -88,6 +89,7 @@ def load_checkpoint(path: Path, identity: str, *, points: int, constraints: int)
         }
         scatter, insistence = np.array(document["scatter"], dtype=float), tuple(map(int, document["insistence"]))
         steps = tuple(SearchStep(**step) for step in document["search"])
+        widening = float(document["widening"]) if document["version"] > 1 else 1.0
         sizes_agree = scatter.shape == (points,) and len(insistence) == constraints
         counts_agree = document["stage"] >= 0 and document["steps"] >= 0
         if not (
@@ -95,6 +97,7 @@ def load_checkpoint(path: Path, identity: str, *, points: int, constraints: int)
             and counts_agree
             and (scatter > 0).all()
             and 0 <= document["shared"] <= 1
+            and 1 <= widening < math.inf
             and priors
             and set(priors) <= set(names_of(equation))
         ):
@@ -102,7 +105,9 @@ def load_checkpoint(path: Path, identity: str, *, points: int, constraints: int)
         if coupling := document["coupling"]:
             names = tuple(coupling["names"])
             coupling = Coupling(names, np.array(coupling["whitening"], dtype=float).reshape(len(names), len(names)))
-        draft, weights = Draft(equation, priors, coupling), Weights(scatter, insistence, float(document["shared"]))
-        return Standing(draft, weights, int(document["stage"]), int(document["steps"]), steps)
+        weights = Weights(scatter, insistence, float(document["shared"]), widening)
+        return Standing(
+            Draft(equation, priors, coupling), weights, int(document["stage"]), int(document["steps"]), steps
+        )
     except (AttributeError, KeyError, TypeError, ValueError):
         raise Error(f"the checkpoint {path} is damaged; {remedy}") from None

@@ -3,16 +3,21 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from jaxeos.errors import StateWarning
-from jaxeos.fitting.observations import SATURATED, fits_far_better
+from jaxeos.fitting.observations import SATURATED
 from jaxeos.fitting.parameters import Floats, Mask
-from jaxeos.io.measurement_set import AT_T_AND_P, Measurements
+from jaxeos.fitting.phase_labels import NOTICEABLE, choose_branches, miss
+from jaxeos.io.compounds import Compound, check_compounds
+from jaxeos.io.measurement_set import AT_T_AND_P, Measurements, listing
 from jaxeos.model import Fluid
+
+# Below this part of the reducing temperature, the reducing density lies between the liquid and the vapour.
+_SUBCRITICAL = 0.98
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,31 @@ class Comparison:
     calculated: Floats
     other_branch: Mask
     """Points that plainly belong to the other phase than the stable or stated one, and are compared with that."""
+    disputed: Mask | bool = False
+    """Points whose label is in doubt, though they do not plainly belong to the other phase either."""
+
+    def __getitem__(self, rows: Mask) -> "Comparison":
+        disputed = np.broadcast_to(self.disputed, len(self.data))
+        return Comparison(self.data[rows], self.calculated[rows], self.other_branch[rows], disputed[rows])
+
+    @property
+    def phase_warnings(self) -> tuple[str, ...]:
+        """What was done about the points of `other_branch` and `disputed`, in words."""
+        data, texts = self.data, []
+        for label, other in (("liquid", "vapor"), ("vapor", "liquid")):
+            if (rows := self.other_branch & (data.phase == label)).any():
+                texts.append(
+                    f"{listing(data[rows])} are labelled {label}, but their values are those of the {other}. "
+                    f"They are taken as {other}."
+                )
+            if (rows := self.disputed & (data.phase == label)).any():
+                texts.append(
+                    f"{listing(data[rows])} are labelled {label}, but their states or values point to the {other}, "
+                    "though not beyond doubt. Check their phase, pressure and units."
+                )
+        if (rows := self.other_branch & (data.phase == "")).any():
+            texts.append(f"{listing(data[rows])} have the values of the other phase than the stable one: it is taken.")
+        return tuple(texts)
 
     @property
     def deviation_percent(self) -> Floats:
@@ -65,23 +95,23 @@ def quiet_states() -> Iterator[None]:
         yield
 
 
+def compound_of(fluid: Fluid) -> Compound:
+    return Compound(tuple(filter(None, (fluid.name, fluid.cas, *fluid.aliases))))
+
+
 def compare(fluid: Fluid, data: Measurements) -> Comparison:
-    """Calculate every measured value with `fluid`."""
-    calculated, other_branch = np.full(len(data), np.nan), np.zeros(len(data), dtype=bool)
+    """Calculate every measured value with `fluid`. Data whose file names another substance are refused."""
+    if doubts := check_compounds(data.compounds, compound_of(fluid), float(fluid.molar_mass)):
+        data = replace(data, notes=(*data.notes, *doubts))
+    calculated, (other_branch, disputed) = np.full(len(data), np.nan), np.zeros((2, len(data)), dtype=bool)
     at_p = np.isin(data.quantity, AT_T_AND_P)
     with quiet_states():
         for phase in np.unique(data.phase[at_p]):
             rows = at_p & (data.phase == phase)
-            calculated[rows] = _at_pressure(fluid, data[rows], str(phase) or None)
-        # A density shows its phase whatever its label says.
-        doubtful = at_p & ((data.phase == "") | (data.quantity == "rho"))
-        doubtful &= fits_far_better(data.value, data.value, calculated)
-        if doubtful.any() and fluid.limits.phase is None:
-            for phase in ("liquid", "vapor"):
-                other = np.full(len(data), np.nan)
-                other[doubtful] = _at_pressure(fluid, data[doubtful], phase)
-                better = fits_far_better(data.value, other, calculated)
-                calculated, other_branch = np.where(better, other, calculated), other_branch | better
+            calculated[rows] = _on_branch(fluid, data[rows], str(phase) or None)[0]
+        # Each branch is compiled by itself, so both are computed only where that can change something.
+        if (rows := at_p & (miss(calculated, data.value) > NOTICEABLE)).any():
+            calculated[rows], other_branch[rows], disputed[rows] = _reconsidered(fluid, data[rows], calculated[rows])
         if (rows := np.isin(data.quantity, SATURATED)).any():
             line = fluid.saturation(T=data.T[rows])
             kinds = [data.quantity[rows] == name for name in SATURATED]
@@ -90,9 +120,28 @@ def compare(fluid: Fluid, data: Measurements) -> Comparison:
         calculated[rows] = fluid.cp0(data.T[rows])
     if (rows := data.quantity == "B").any():
         calculated[rows] = fluid.virial(2, data.T[rows])
-    return Comparison(data, calculated, other_branch)
+    return Comparison(data, calculated, other_branch, disputed)
 
 
-def _at_pressure(fluid: Fluid, data: Measurements, phase: Any) -> Floats:
-    state = fluid.state(T=data.T, p=data.p, phase=phase)
-    return np.select([data.quantity == name for name in AT_T_AND_P], [getattr(state, name) for name in AT_T_AND_P])
+def _reconsidered(fluid: Fluid, data: Measurements, expected: Floats) -> tuple[Floats, Mask, Mask]:
+    """The values, switched points and disputed points of those that miss the `expected` values."""
+    (liquid, g_liquid), (vapor, g_vapor) = (_on_branch(fluid, data, phase) for phase in ("liquid", "vapor"))
+    is_stable = np.isnan(g_vapor) | (g_liquid <= g_vapor)
+    branches = choose_branches(data, miss(liquid, data.value), miss(vapor, data.value), is_stable)
+    calculated = np.where(branches.switched, np.where(branches.is_liquid, liquid, vapor), expected)
+    if fluid.limits.phase is None:  # where the stated phase cannot exist, the state is the one root that there is
+        calculated = np.where(np.isnan(calculated) & branches.disputed, np.fmax(liquid, vapor), calculated)
+    return calculated, branches.switched, branches.disputed
+
+
+def _on_branch(fluid: Fluid, data: Measurements, phase: Any) -> tuple[Floats, Floats]:
+    """The measured properties and the Gibbs energy. Where `state` gives the other phase for want of this one, NaN."""
+    only_phase, T_reducing = fluid.limits.phase, float(fluid.T_reducing)
+    state = fluid.state(T=data.T, p=data.p, phase=None if only_phase else phase)
+    values = np.select([data.quantity == name for name in AT_T_AND_P], [getattr(state, name) for name in AT_T_AND_P])
+    if only_phase:
+        absent = (phase not in (None, only_phase)) & (data.T <= T_reducing)
+    else:
+        is_dense = np.asarray(state.rho_molar) > float(fluid.rho_reducing)
+        absent = (phase is not None) & (data.T < _SUBCRITICAL * T_reducing) & (is_dense != (phase == "liquid"))
+    return np.where(absent, np.nan, values), np.where(absent, np.nan, state.g)

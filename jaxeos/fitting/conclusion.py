@@ -8,9 +8,11 @@ import numpy as np
 from jaxeos.errors import Error
 from jaxeos.fitting.comparison import Comparison, compare, quiet_states
 from jaxeos.fitting.objective import Objective
-from jaxeos.fitting.optimizer import Minimum
+from jaxeos.fitting.open_properties import open_properties
+from jaxeos.fitting.optimizer import Minimum, Trial
 from jaxeos.fitting.parameters import Floats
-from jaxeos.fitting.preparation import UNKNOWN_CP0, Setup
+from jaxeos.fitting.preparation import UNKNOWN_CP0, Setup, too_many
+from jaxeos.fitting.prior_conflict import departure
 from jaxeos.fitting.probes import Probes, Readings, read
 from jaxeos.fitting.recipe import Recipe
 from jaxeos.fitting.result import FitResult
@@ -24,17 +26,19 @@ from jaxeos.fitting.uncertainty import (
     shared_errors,
 )
 from jaxeos.fitting.weighting import TYPICAL_UNCERTAINTY
-from jaxeos.io.measurement_set import AT_T_AND_P, Measurements
+from jaxeos.io.measurement_set import AT_T_AND_P, Measurements, listing
 from jaxeos.model import Fluid
 from jaxeos.models.covariance import Covariance
 from jaxeos.models.equation import Limits
+from jaxeos.models.open_properties import describe
 
-_MOST_UNSOLVED = 0.1
 # Multiples of a quantity's typical uncertainty: the median deviation that draws a warning, and that fails a fit.
 _POOR, _USELESS = 10, 50
 _UNDERSTATED = 3.0
 _LISTED_NAMES = 8
-_LOOSE_DENSITY = 0.02  # standard uncertainty, %
+# Standard deviations of the prior of corresponding states. Water, alcohols and glycols lie at 2 to 5, lactates
+# with estimated critical constants at up to 11, and toluene with its vapour pressures divided by ten at 30.
+_UNLIKE_ANY = 15.0
 
 
 def conclude(
@@ -50,12 +54,14 @@ def conclude(
         citation=recipe.citation or _citation(data, original),
         description=" ".join([_description(data), *setup.notes]),
         covariance=Covariance(tuple(objective.names), tuple(map(tuple, factor.tolist()))),
+        open_properties=open_properties(setup, objective, trial, factor),
     )
     verdicts = [shape.judge(surface) for shape in setup.targets.shapes]
     to_data_units = np.where(observations.names == "B", 1.0, data.value / observations.values)
+    comparison = _comparison(fluid, setup)
     result = FitResult(
         fluid=fluid,
-        comparison=compare(fluid, data),
+        comparison=comparison,
         uncertainty=observations.u * objective.weights.scatter * to_data_units,
         coefficients=coefficients(objective, trial, factor),
         property_uncertainty=property_uncertainty(objective, trial, factor),
@@ -63,7 +69,12 @@ def conclude(
         search=standing.search,
         steps=standing.steps,
         warnings=(),
-        notes=(*data.notes, *(note for note in setup.notes if note != UNKNOWN_CP0), *notes, *_sharing_notes(objective)),
+        notes=(
+            *comparison.data.notes,
+            *(note for note in setup.notes if note != UNKNOWN_CP0),
+            *notes,
+            *_weighting_notes(objective),
+        ),
         shared_errors=shared_errors(objective, trial, factor),
         corrections=observations.shared @ trial.residuals[objective.shared_rows] * to_data_units,
         changes={} if original is None else _changes(Surface(original), surface, data, readings),
@@ -72,16 +83,19 @@ def conclude(
         unseen = compare(fluid, recipe.validation)
         u = relative_uncertainty(objective, trial, factor, recipe.validation) * np.abs(unseen.calculated)
         result = replace(result, validation=unseen, validation_uncertainty=u)
+    # Borrowed terms always compensate each other. It is a fault only in terms that can be chosen otherwise.
+    undetermined, chose_terms = list(_undetermined(result)), bool(recipe.terms or setup.plan.select_terms)
+    if not chose_terms:
+        result = replace(result, notes=(*result.notes, *undetermined))
     warnings = [
-        *(note for note in setup.notes if note == UNKNOWN_CP0),
+        *describe(fluid.open_properties),
         *_data_warnings(result, objective),
         *(
             f"The shared error '{own.name}' is {abs(own.correction):.1f} times its stated uncertainty."
             for own in result.shared_errors
             if abs(own.correction) > _UNDERSTATED
         ),
-        *_coefficient_warnings(result),
-        *_density_warnings(result),
+        *(undetermined if chose_terms else ()),
         *(
             f"A declared constraint does not hold: {verdict.description} ({verdict.detail})."
             for own in verdicts[: setup.plan.declared]
@@ -89,8 +103,17 @@ def conclude(
             if not verdict.holds
         ),
         *_dome_warnings(fluid, setup),
+        *_departure_warnings(objective, trial),
     ]
     return replace(result, warnings=tuple(warnings), failure=_failure(result.comparison, minimum, standing, recipe))
+
+
+def _comparison(fluid: Fluid, setup: Setup) -> Comparison:
+    """On the branches that were fitted, and with the labels as they were stated."""
+    own, labels = compare(fluid, setup.targets.observations.data), setup.labels
+    other_branch = own.other_branch ^ labels.corrected
+    disputed = (own.disputed | labels.disputed) & ~other_branch
+    return Comparison(replace(own.data, phase=labels.stated), own.calculated, other_branch, disputed)
 
 
 def _changes(before: Surface, after: Surface, data: Measurements, readings: Readings) -> dict[str, Floats]:
@@ -101,7 +124,20 @@ def _changes(before: Surface, after: Surface, data: Measurements, readings: Read
     return changes
 
 
-def _sharing_notes(objective: Objective) -> Iterator[str]:
+def _departure_warnings(objective: Objective, trial: Trial) -> Iterator[str]:
+    if objective.weights.widening > 1 and (distance := departure(objective, trial)) > _UNLIKE_ANY:
+        yield (
+            f"To meet these data the equation lies {distance:.0f} standard deviations from the known fluids, much "
+            "further than water or an alcohol. Check T_critical and rho_critical, and the units of the data."
+        )
+
+
+def _weighting_notes(objective: Objective) -> Iterator[str]:
+    if (widening := objective.weights.widening) > 1:
+        yield (
+            f"The prior of corresponding states was widened {widening:.2g}-fold to admit the data, "
+            "as is usual for a polar fluid or for estimated critical constants."
+        )
     if shared := objective.weights.shared:
         yield (
             f"In a typical source {100 * shared:.0f} % of the squared deviation is an offset or a trend, not noise, "
@@ -166,20 +202,25 @@ def _failure(comparison: Comparison, minimum: Minimum, standing: Standing, recip
                 f"the fit did not converge in {standing.steps} steps; raise max_iterations, or free fewer coefficients"
             )
         return "the fit did not converge: no step improves it, yet it is at no minimum; check the data and constraints"
-    data = comparison.data
-    for name in data.counts:
-        unsolved = np.isnan(comparison.calculated[(data.quantity == name) & (data.weight > 0)])
-        if unsolved.sum() > max(_MOST_UNSOLVED * len(unsolved), 2) or (len(unsolved) and unsolved.all()):
-            return (
-                f"the fit did not converge to a usable equation: it has no stable state at {unsolved.sum()} of the "
-                f"{len(unsolved)} points of {name}; check their units and phase, and the fluid's constants"
-            )
+    fitted = comparison[comparison.data.weight > 0]
+
+    doubtful = fitted.data[np.asarray(fitted.disputed)]
+
+    def unusable(symptom: str, advice: str) -> str:
+        if any(too_many(count, fitted.data.counts[name]) for name, count in doubtful.counts.items()):
+            advice = f"the phase label of {listing(doubtful)} is in doubt, so check it first; else {advice}"
+        if recipe.corresponding_states is False:
+            advice += ", and try it with corresponding_states, which keeps the equation sound between the data"
+        return f"the fit did not converge to a usable equation: {symptom}; {advice}"
+
+    for name, count in fitted.data.counts.items():
+        if too_many(unsolved := int(np.isnan(fitted.calculated[fitted.data.quantity == name]).sum()), count):
+            symptom = f"it has no stable state at {unsolved} of the {count} points of {name}"
+            return unusable(symptom, "check the fluid's constants, and the units and phase of every quantity")
     for name, percent, multiple in _median_deviations(comparison):
         if multiple > _USELESS:
-            return (
-                f"the fit did not converge to a usable equation: half of the points of {name} are more than "
-                f"{percent:.3g} % off; check their units, the fluid's constants and the terms"
-            )
+            symptom = f"half of the points of {name} are more than {percent:.3g} % off"
+            return unusable(symptom, "check their units, the fluid's constants and the terms")
     return ""
 
 
@@ -190,8 +231,9 @@ def _data_warnings(result: FitResult, objective: Objective) -> Iterator[str]:
         yield f"The equation has no state at {count} of the points. They are listed with the outliers."
     if count := np.sum(result.outliers & counted):
         yield f"Outliers: {count} of the points lie more than four standard uncertainties from the equation."
-    if count := np.sum(comparison.other_branch & counted):
-        yield f"The value of {count} of the points belongs to the other phase than the stable or stated one."
+    yield from comparison[counted].phase_warnings
+    if result.validation is not None:
+        yield from result.validation.phase_warnings
     for name, percent, multiple in _median_deviations(comparison):
         stated = (observations.data.quantity == name) & observations.stated & counted
         if multiple > _POOR:
@@ -200,22 +242,13 @@ def _data_warnings(result: FitResult, objective: Objective) -> Iterator[str]:
             yield f"The points of {name} scatter about {factor:.2g} times as much as their stated uncertainty."
 
 
-def _coefficient_warnings(result: FitResult) -> Iterator[str]:
+def _undetermined(result: FitResult) -> Iterator[str]:
     names = [coefficient.name for coefficient in result.coefficients if not coefficient.determined]
     if names:
         listed = f": {', '.join(names)}" if len(names) <= _LISTED_NAMES else ", which are marked in the report"
         yield (
             f"The data do not determine {len(names)} of the {len(result.coefficients)} coefficients{listed}. "
             "Their values mean nothing one by one; do not use the equation beyond the range of its data."
-        )
-
-
-def _density_warnings(result: FitResult) -> Iterator[str]:
-    typical = result.property_uncertainty.get("rho", (0.0, 0.0))[0]
-    if "rho" not in result.comparison.data.counts and typical > _LOOSE_DENSITY:
-        yield (
-            f"No densities were fitted, and the other data fix them only to about {typical:.2g} %. "
-            "A few measured densities, above all at the lowest temperature, would narrow that."
         )
 
 

@@ -32,6 +32,5 @@ def with_held_out(
             continue
         rows = data.source == source
         calculated[rows], other_branch[rows] = unseen.calculated[rows], unseen.other_branch[rows]
-    rows = np.isin(data.source, sources)
-    held_out = Comparison(data[rows], calculated[rows], other_branch[rows])
+    held_out = Comparison(data, calculated, other_branch)[np.isin(data.source, sources)]
     return replace(result, held_out=held_out, warnings=(*result.warnings, *warnings))

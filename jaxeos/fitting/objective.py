@@ -23,6 +23,8 @@ from jaxeos.fitting.weighting import LOSSES, independence, scatter_factors, shar
 _BESIDE = 0.005
 _U_STIFFNESS, _U_STIFFNESS_SLOPE, _U_CRITICAL_PRESSURE = 5e-4, 2e-3, 2e-3
 _DIAMETER_SLOPE, _U_DIAMETER = 0.85, 2e-3
+# The most by which corresponding states may raise the scatter above what the equation could reach without them.
+PRIOR_SHARE = 1.5
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Weights(NamedTuple):
     insistence: tuple[int, ...]
     shared: float = 0.0
     """The part of their variance that the points of a source have in common."""
+    widening: float = 1.0
+    """A factor on the spread of the prior of corresponding states."""
 
 
 class Objective:
@@ -57,7 +61,7 @@ class Objective:
         self.names, self._surface = draft.free_names(), draft.surface()
         self.count = len(targets.observations)
         self._data = Residuals(targets.observations, self._surface, only_phase=targets.only_phase, explicit=explicit)
-        condition_probes, self._conditions = _conditions(targets)
+        condition_probes, self._conditions = _conditions(targets, weights.widening)
         shapes = [shape.at_insistence(own) for shape, own in zip(targets.shapes, weights.insistence, strict=True)]
         self._probes = Probes.join([self._data.probes, condition_probes, *(shape.probes for shape in shapes)])
         self._condition_part = slice(self.count, self.count + len(condition_probes))
@@ -84,6 +88,7 @@ class Objective:
         self.projection = Projection(effects, self._uncorrected(self._readings), self._point_weights, self._loss)
         first = self.count + len(self._conditions.offset)
         self.shared_rows = slice(first, first + effects.shape[1])
+        self.similarity_rows = slice(first - (len(targets.similarity[0]) if targets.similarity else 0), first)
 
     def _uncorrected(self, readings: Readings) -> Floats:
         return self._data(readings.value[: self.count])[0] / self.weights.scatter
@@ -165,14 +170,41 @@ class Objective:
 
     def new_weights(self, trial: Trial, *, fitted: bool = True) -> Weights:
         """The weights that these residuals call for."""
-        observations, leverage = self.targets.observations, np.zeros(self.count)
-        if fitted:
-            leverage = np.sum(np.linalg.qr(self.linearized(trial)[0])[0][: self.count] ** 2, axis=1)
-        residuals = np.where(self._point_weights > 0, trial.residuals[: self.count] * self.weights.scatter, np.nan)
+        observations, residuals = self.targets.observations, trial.residuals[: self.count]
         labels = {"kinds": observations.kinds, "sources": observations.sources}
-        scatter = scatter_factors(residuals, leverage, stated=observations.stated, **labels)
+
+        def scatter_of(residuals: Floats, leverage: Floats) -> Floats:
+            return scatter_factors(self.in_uncertainties(residuals), leverage, stated=observations.stated, **labels)
+
+        if not fitted:
+            scatter = scatter_of(residuals, np.zeros(self.count))
+        else:
+            linearized = self.linearized(trial)
+            scatter = scatter_of(residuals, leverages(linearized[0])[: self.count])
+            if self.targets.similarity:
+                # What the prior keeps the equation from fitting is no scatter. Taken for that, it would cost the data
+                # their weight, and the prior would then keep the equation further from them still.
+                scatter = np.minimum(scatter, PRIOR_SHARE * scatter_of(*self.without_similarity(trial, *linearized)))
         states = np.column_stack([observations.data.T / 100, np.nan_to_num(observations.data.p) / 1e7])
-        return self.weights._replace(scatter=scatter, shared=shared_part(residuals, states, **labels))
+        shared = shared_part(self.in_uncertainties(residuals), states, **labels)
+        return self.weights._replace(scatter=scatter, shared=shared)
+
+    def in_uncertainties(self, residuals: Floats) -> Floats:
+        """The points' residuals as multiples of their uncertainties before any scatter; NaN where they do not count."""
+        return np.where(self._point_weights > 0, residuals * self.weights.scatter, np.nan)
+
+    def without_similarity(self, trial: Trial, matrix: Floats, weighted: Floats) -> tuple[Floats, Floats]:
+        """The points' residuals and leverages if corresponding states were dropped from the `linearized` problem."""
+        matrix, weighted = (np.delete(array, self.similarity_rows, axis=0) for array in (matrix, weighted))
+        basis = np.linalg.qr(matrix)[0]
+        own, weights = basis[: self.count], np.sqrt(self.loss(trial.residuals)[1][: self.count])
+        change = own @ (basis.T @ weighted) / np.where(weights > 0, weights, 1.0)
+        return trial.residuals[: self.count] - change, np.sum(own**2, axis=1)
+
+
+def leverages(matrix: Floats) -> Floats:
+    """How far each row of a least-squares problem draws its own fitted value, from 0 to 1."""
+    return np.sum(np.linalg.qr(matrix)[0] ** 2, axis=1)
 
 
 def _stacked(parts: Sequence[Bounds]) -> Bounds:
@@ -180,11 +212,14 @@ def _stacked(parts: Sequence[Bounds]) -> Bounds:
     return Bounds(block_diag(*matrices), np.hstack(offsets))
 
 
-def _conditions(targets: Targets) -> tuple[Probes, Bounds]:
+def _conditions(targets: Targets, widening: float) -> tuple[Probes, Bounds]:
     """Critical conditions, corresponding states and the pull of anchors: residuals linear in some readings."""
     parts = [_critical_conditions(targets)] if targets.critical else []
-    parts += [own for own in (targets.similarity, targets.diameter) if own]
     parts += [shape.pull() for shape in targets.shapes if isinstance(shape, Mooring)]
+    parts += [targets.diameter] if targets.diameter else []
+    if targets.similarity:
+        probes, (matrix, offset) = targets.similarity
+        parts.append((probes, Bounds(matrix / widening, offset / widening)))
     return Probes.join([probes for probes, _ in parts]), _stacked([rows for _, rows in parts])
 
 

@@ -1,11 +1,13 @@
 """Measurements as probes, and their residuals in units of the uncertainty."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from jaxeos.fitting import roots
 from jaxeos.fitting.parameters import Floats, Indices, Mask
+from jaxeos.fitting.phase_labels import Branches, choose_branches, evident_phase, miss
 from jaxeos.fitting.probes import Probes
 from jaxeos.fitting.surface import Surface
 from jaxeos.fitting.weighting import TYPICAL_UNCERTAINTY
@@ -14,13 +16,6 @@ from jaxeos.io.measurement_set import AT_T_AND_P, Measurements
 SATURATED = ("p_sat", "rho_liq", "rho_vap")
 _SAME_TEMPERATURE = 5e-4
 _PROPERTY = {"p_sat": "p", "rho_liq": "rho", "rho_vap": "rho"}
-
-
-def fits_far_better(measured: Floats, other: Floats, stable: Floats) -> Mask:
-    """Where a point with no stated phase was evidently measured on the other branch than the stable one."""
-    with np.errstate(all="ignore"):
-        other_miss, stable_miss = (np.abs(np.log(values / measured)) for values in (other, stable))
-    return np.isfinite(other_miss) & ~(stable_miss < 2 * other_miss + 0.03)
 
 
 def isotherm_rows(T: Floats) -> list[Indices]:
@@ -57,20 +52,33 @@ class Observations:
     def __len__(self) -> int:
         return len(self.data)
 
-    def densities(self, surface: Surface, only_phase: str | None = None) -> Floats:
+    def densities(self, surface: Surface, only_phase: str | None = None, *, rough: bool = False) -> Floats:
         """Each (T, p) point's density: the measured one, or the root whose phase the point is in. Else NaN."""
-        data = self.data
-        rho = np.where(data.quantity == "rho", self.values, np.nan)
-        rows = np.isin(data.quantity, AT_T_AND_P) & np.isnan(rho)
-        T, p, names = data.T[rows], data.p[rows], self.names[rows]
-        phase = np.where(data.phase[rows] == "", only_phase or "", data.phase[rows])
-        with np.errstate(all="ignore"):
-            liquid, vapor = roots.liquid_density(surface, T, p), roots.vapor_density(surface, T, p)
-            is_liquid = roots.liquid_is_stable(surface, T, liquid, vapor)
-        stable, other = np.where(is_liquid, liquid, vapor), np.where(is_liquid, vapor, liquid)
-        switch = fits_far_better(self.values[rows], surface.value(names, T, other), surface.value(names, T, stable))
-        rho[rows] = np.select([phase == "liquid", phase == "vapor", switch], [liquid, vapor, other], stable)
+        rho = np.where(self.data.quantity == "rho", self.values, np.nan)
+        rows = np.isin(self.data.quantity, AT_T_AND_P) & np.isnan(rho)
+        rho[rows] = self.roots(rows, surface, only_phase, rough=rough)[0]
         return rho
+
+    def roots(
+        self, rows: Mask, surface: Surface, only_phase: str | None, *, rough: bool = False
+    ) -> tuple[Floats, Branches]:
+        """The density of each of these (T, p) points on its branch, and how that was chosen."""
+        data = self.data[rows]
+        if rough:  # it may be wrong about the stable phase, and about both phases' values
+            data = replace(data, phase=np.where(data.phase == "", evident_phase(data, surface), data.phase))
+        liquid = vapor = np.full(len(data), np.nan)
+        with np.errstate(all="ignore"):
+            if only_phase != "vapor":
+                liquid = roots.liquid_density(surface, data.T, data.p)
+            if only_phase != "liquid":
+                vapor = roots.vapor_density(surface, data.T, data.p)
+            if only_phase:  # above the critical temperature either label means the one phase
+                either = np.where(data.T > surface.T_reducing, np.fmax(liquid, vapor), np.nan)
+                liquid, vapor = np.fmax(liquid, either), np.fmax(vapor, either)
+            is_stable = roots.liquid_is_stable(surface, data.T, liquid, vapor)
+        misses = [miss(surface.value(self.names[rows], data.T, rho), self.values[rows]) for rho in (liquid, vapor)]
+        branches = choose_branches(data, misses[0], misses[1], is_stable, rough=rough)
+        return np.where(branches.is_liquid, liquid, vapor), branches
 
 
 class Residuals:
@@ -83,7 +91,7 @@ class Residuals:
     def __init__(self, observations: Observations, surface: Surface, *, only_phase: str | None, explicit: bool) -> None:
         self._observations = observations
         data = observations.data
-        rho = observations.densities(surface, only_phase)
+        rho = observations.densities(surface, only_phase, rough=explicit)
         saturated, at_p = np.isin(data.quantity, SATURATED), np.isin(data.quantity, AT_T_AND_P)
         self._explicit = (data.quantity == "rho") & explicit
         # A point with no root on its branch is left at a density of NaN, and tried again in the next round.

@@ -8,25 +8,39 @@ import numpy as np
 
 from jaxeos.errors import Error
 from jaxeos.fitting.anchors import Mooring
+from jaxeos.fitting.comparison import compound_of
 from jaxeos.fitting.constraints import DEFAULT_CONSTRAINTS
 from jaxeos.fitting.draft import Draft, field_of
 from jaxeos.fitting.objective import Targets, rectilinear_diameter
 from jaxeos.fitting.observations import SATURATED, Observations
-from jaxeos.fitting.parameters import matching, names_of
+from jaxeos.fitting.parameters import Mask, matching, names_of
+from jaxeos.fitting.phase_labels import against_neighbours, evident_phase
 from jaxeos.fitting.recipe import MAX_FREE, Recipe
 from jaxeos.fitting.shapes import Shape
-from jaxeos.fitting.similarity import corresponding_states
+from jaxeos.fitting.similarity import DEFAULT_NOVELTY, corresponding_states
 from jaxeos.fitting.stages import Plan
 from jaxeos.fitting.starting import Constants, first_draft, guess_ideal_gas, has_caloric_data, phase_of
 from jaxeos.fitting.surface import Surface
 from jaxeos.io.catalog import fluid
-from jaxeos.io.measurement_set import Measurements
+from jaxeos.io.compounds import Compound, check_compounds
+from jaxeos.io.measurement_set import Measurements, listing
+from jaxeos.io.substances import identify
 from jaxeos.io.toml_file import within
 from jaxeos.model import Fluid
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.models.ideal import IdealGas
 
 UNKNOWN_CP0 = "No data determine cp0, which is only a guess: do not use h, s, u, cp, cv or w of this equation."
+_MOST_LEFT_OUT = 0.1
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The phases as the data state them, and which of those were found wrong or doubtful before the fit."""
+
+    stated: np.ndarray
+    corrected: Mask
+    disputed: Mask
 
 
 @dataclass(frozen=True)
@@ -38,6 +52,7 @@ class Setup:
     """The fluid that is being refitted or extended, if any."""
     notes: tuple[str, ...]
     novelty: float
+    labels: Labels
 
 
 def prepare(recipe: Recipe) -> Setup:
@@ -46,11 +61,11 @@ def prepare(recipe: Recipe) -> Setup:
     start = recipe.start if isinstance(recipe.start, Fluid | None) else fluid(recipe.start)
     original = start if recipe.molar_mass is None else None
     constants = _constants(recipe, original)
+    _check_substance(recipe, original, constants.molar_mass)
     data = replace(recipe.data, weight=recipe.point_weights())
-    observations = Observations(
-        data, molar_mass=constants.molar_mass, rho_reducing=constants.rho_reducing, uncertainty=recipe.uncertainty
-    )
-    _check_scales(observations, constants)
+    _check_scales(data, constants)
+    observations, labels = _observations(recipe, data, constants, original)
+    data = observations.data
     ideal, notes = _ideal_gas(recipe, original, data, constants)
     only_phase: str | None
     if recipe.phase is not None:
@@ -59,6 +74,8 @@ def prepare(recipe: Recipe) -> Setup:
         only_phase = original.limits.phase if original else phase_of(observations, constants, ideal)
     if only_phase and np.isin(data.quantity[data.weight > 0], SATURATED).any():
         raise Error(f'an equation of the {only_phase} alone cannot be fitted to saturation data; set phase = "all"')
+    if only_phase and (recipe.phase or original):
+        _check_one_phase(data, constants, only_phase)
 
     choices = {"start": start, "terms": recipe.terms, "free": recipe.free, "fixed": recipe.fixed}
     draft = first_draft(constants, ideal, only_phase=only_phase, data=data, extend=recipe.extend, **choices)  # type: ignore[arg-type]
@@ -81,6 +98,7 @@ def prepare(recipe: Recipe) -> Setup:
         search == "select",
         search == "grow",
         len(recipe.constraints) + len(recipe.anchors),
+        recipe.novelty < DEFAULT_NOVELTY,
     )
     is_flexible = only_phase != "vapor" and original is None and (start is not None or not recipe.terms)
     is_guided = is_flexible if recipe.corresponding_states is None else recipe.corresponding_states
@@ -88,7 +106,63 @@ def prepare(recipe: Recipe) -> Setup:
     fits_rho_critical = critical and "rho_reducing" in draft.priors
     diameter = rectilinear_diameter(constants.T_reducing, constants.rho_reducing) if fits_rho_critical else None
     targets = Targets(observations, only_phase, critical, recipe.p_critical, shapes, similarity, diameter)
-    return Setup(targets, plan, draft, original, notes, recipe.novelty)
+    return Setup(targets, plan, draft, original, notes, recipe.novelty, labels)
+
+
+def _check_substance(recipe: Recipe, original: Fluid | None, molar_mass: float) -> None:
+    """The files must be of the fluid that the recipe names, else of the one refitted, else all of one substance."""
+    if not (read := [*recipe.data.compounds, *(recipe.validation.compounds if recipe.validation else ())]):
+        return
+    refitted = [compound_of(original)] if original else []
+    claims = [Compound((recipe.name or "fitted",)), *refitted, *(compound for _, compound in read)]
+    known = next((claim for claim in claims if identify(claim.names, molar_mass)), claims[0])
+    for claim in dict.fromkeys((claims[0], known)):
+        check_compounds(read, claim, molar_mass)
+
+
+def _observations(
+    recipe: Recipe, data: Measurements, constants: Constants, original: Fluid | None
+) -> tuple[Observations, Labels]:
+    """With the labels put right that are plainly wrong: a flexible equation would bend to them."""
+
+    def with_phases(phase: np.ndarray) -> Observations:
+        scales = {"molar_mass": constants.molar_mass, "rho_reducing": constants.rho_reducing}
+        return Observations(replace(data, phase=phase), uncertainty=recipe.uncertainty, **scales)
+
+    evident = evident_phase(data, constants)
+    # A fit takes a density's branch from its value in any case.
+    labelled = (data.phase != "") & np.isin(data.quantity, ("w", "cp", "cv"))
+    phase = np.where(labelled & (evident != ""), evident, data.phase)
+    if original is not None and labelled.any():
+        branches = with_phases(phase).roots(labelled, Surface(original), original.limits.phase)[1]
+        phase[labelled] = np.where(branches.is_liquid, "liquid", "vapor")
+    observations = with_phases(phase)
+    disputed = against_neighbours(observations.data, evident)
+    # A sealed sample may well be listed at a pressure that it would boil at, but not as the only sign of its phase.
+    alone = disputed & (data.weight > 0) & ~np.isin(phase, evident) & ("p_sat" not in data.counts)
+    if any(too_many(count, data.counts[name]) for name, count in data[alone].counts.items()):
+        raise Error(
+            f"{listing(data[alone])} are labelled {phase[alone][0]}, but the other data show the other phase at "
+            "their states; correct their phase or their pressure"
+        )
+    return observations, Labels(data.phase, phase != data.phase, disputed)
+
+
+def _check_one_phase(data: Measurements, constants: Constants, only_phase: str) -> None:
+    other = "liquid" if only_phase == "vapor" else "vapor"
+    data = data[data.weight > 0]
+    foreign = evident_phase(data, constants) == other
+    for name, count in data[foreign].counts.items():
+        if too_many(count, data.counts[name]):
+            raise Error(
+                f"an equation of the {only_phase} alone is asked for, but {listing(data[foreign])} have the values "
+                f'of a {other}; set phase = "all", leave them out, or check their units'
+            )
+
+
+def too_many(count: int, among: int) -> bool:
+    """Whether a fit cannot do without this many of a quantity's points."""
+    return count > max(_MOST_LEFT_OUT * among, 2) or count == among > 0
 
 
 def _shapes(recipe: Recipe, surface: Surface, original: Fluid | None, with_defaults: bool) -> list[Shape | Mooring]:
@@ -114,12 +188,12 @@ def _constants(recipe: Recipe, original: Fluid | None) -> Constants:
     return Constants(molar_mass, T, rho / molar_mass, recipe.gas_constant or GAS_CONSTANT)
 
 
-def _check_scales(observations: Observations, constants: Constants) -> None:
+def _check_scales(data: Measurements, constants: Constants) -> None:
     """Catch a wrong unit, or another fluid's file, before it costs minutes."""
-    data = observations.data
     if (coldest := np.median(data.T) / constants.T_reducing) < 0.15:
         raise Error(f"most temperatures are near {coldest:.2g} T_critical, where any fluid is solid; check the units")
-    densities = observations.values[observations.names == "rho"] / constants.rho_reducing
+    is_density = np.isin(data.quantity, ("rho", "rho_liq", "rho_vap"))
+    densities = data.value[is_density] / (constants.molar_mass * constants.rho_reducing)
     if len(densities) and np.median(densities) > 6:
         raise Error(f"most densities are near {np.median(densities):.3g} times rho_critical; check the units")
     saturated = data.T[np.isin(data.quantity, SATURATED)]

@@ -1,7 +1,7 @@
 """Corresponding states as a prior: in reduced variables, a new fluid resembles the bundled ones.
 
 Real data leave most of the surface bare, and a flexible equation would bend there to follow their small errors. This
-prior holds it to the few ways in which known fluids differ. It is a hundred times looser than good measurements.
+prior holds it to the few ways in which known fluids differ. It gives way to the data: see `prior_conflict`.
 """
 
 from functools import cache
@@ -16,8 +16,8 @@ from jaxeos.io.catalog import bundled_documents, fluid
 
 _TABLED_TYPES, _TABLE_ROWS = {"power", "gaussian", "exponential"}, 24
 _PROPERTIES = ("Z", "residual_gibbs", "stiffness", "cv_residual")
-# How far a fluid may depart from the span of the known ones, as a part of their spread at each state. This admits
-# even water. Each bundled short equation, left out in turn, is predicted best with 0.01 to 0.05.
+# How far a fluid may depart from the span of the known ones, as a part of their spread at each state. Each bundled
+# short equation, left out in turn, is predicted best with 0.01 to 0.05.
 DEFAULT_NOVELTY = 0.3
 
 

@@ -15,6 +15,7 @@ from jaxeos.fitting.banks import GAS_BANK, WIDE_BANK
 from jaxeos.fitting.draft import LINEAR_FIELDS, Draft, field_of
 from jaxeos.fitting.objective import Objective, Targets, Weights
 from jaxeos.fitting.optimizer import Minimum, Trial, minimize
+from jaxeos.fitting.prior_conflict import MAX_WIDENING, needed_widening
 from jaxeos.fitting.search import SearchStep
 from jaxeos.fitting.shapes import FIRST_INSISTENCE
 
@@ -58,6 +59,8 @@ class Plan:
     add_terms: bool
     declared: int
     """How many of the constraints and anchors, the first ones, the user declared: these are insisted on."""
+    trusts_prior: bool
+    """The recipe holds the fluid closer to corresponding states than the default does."""
 
 
 def first_standing(draft: Draft, targets: Targets, plan: Plan) -> Standing:
@@ -136,6 +139,18 @@ class Run:
     def _fit_roughly(self) -> None:
         self._rounds(lambda: self._objective(loss="huber", explicit=True), rounds=3, iterations=15)
         self._rounds(lambda: self._objective(loss="huber"), rounds=4, iterations=30)
+        self._widen_prior()
+
+    def _widen_prior(self) -> None:
+        """Loosen corresponding states for as long as the data contradict them."""
+        while self.targets.similarity and (weights := self.standing.weights).widening < MAX_WIDENING:
+            objective = self._objective(loss="huber")
+            factor = needed_widening(objective, objective.start(), vouched_for=self.plan.trusts_prior)
+            if factor == 1:
+                return
+            widening = min(weights.widening * factor, MAX_WIDENING)
+            self.standing = replace(self.standing, weights=weights._replace(widening=widening))
+            self._rounds(lambda: self._objective(loss="huber"), rounds=3, iterations=30)
 
     def _choose_terms(self) -> None:
         if self.plan.select_terms:
@@ -192,6 +207,7 @@ class Run:
             trial = objective.start()
 
     def _converge(self) -> tuple[Objective, Minimum]:
+        self._widen_prior()
         for _ in range(_MAX_ROUNDS):
             objective = self._objective()
             minimum = self._minimize(objective, self.plan.max_iterations, _FINE)

@@ -77,7 +77,7 @@ def phase_of(observations: Observations, constants: Constants, ideal: IdealGas) 
     if np.isin(data.quantity[counted], SATURATED).any():
         return None
     surface = Surface(constants.equation(fluid(DEFAULT_START).residual, ideal))
-    delta = observations.densities(surface)[counted] / constants.rho_reducing
+    delta = observations.densities(surface, rough=True)[counted] / constants.rho_reducing
     delta = delta[np.isfinite(delta)]
     # A few mistyped or mislabelled points must not decide what kind of equation this is.
     if np.sum(delta > _DENSEST_GAS) <= 0.02 * len(delta) and (delta > _DENSEST_GAS).sum() <= 2:

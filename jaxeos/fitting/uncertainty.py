@@ -14,10 +14,11 @@ from jaxeos.fitting.draft import LINEAR_FIELDS, field_of
 from jaxeos.fitting.objective import Objective
 from jaxeos.fitting.observations import Observations, Residuals
 from jaxeos.fitting.optimizer import Trial
-from jaxeos.fitting.parameters import Floats, names_of, values_of, with_values
+from jaxeos.fitting.parameters import Floats, Indices, Mask, names_of, values_of, with_values
 from jaxeos.fitting.probes import Probes, jacobian, read
 from jaxeos.fitting.shared_errors import SharedError
 from jaxeos.fitting.starting import has_caloric_data
+from jaxeos.fitting.surface import Surface
 from jaxeos.io.measurement_set import AT_T_AND_P, Measurements
 from jaxeos.model import Fluid
 
@@ -60,17 +61,26 @@ def coefficients(objective: Objective, trial: Trial, factor: Floats) -> tuple[Co
     return tuple(map(Coefficient, objective.names, values.tolist(), errors.tolist(), (narrowed & significant).tolist()))
 
 
+def sampled(states: Mask) -> Indices:
+    """The positions of these states, thinned out evenly if they are many."""
+    rows = np.flatnonzero(states)
+    return rows[:: len(rows) // _SAMPLED_STATES + 1]
+
+
+def percent_uncertainty(surface: Surface, probes: Probes, factor: Floats) -> Floats:
+    readings = read(surface, probes)
+    return 100 * np.linalg.norm(jacobian(surface, probes, readings) @ factor, axis=1) / np.abs(readings.value)
+
+
 def property_uncertainty(objective: Objective, trial: Trial, factor: Floats) -> dict[str, tuple[float, float]]:
     """The median and the largest standard uncertainty in % of each property, over the (T, p) of the data."""
     data, (surface, readings) = objective.targets.observations.data, trial.context
-    rows = np.flatnonzero(np.isfinite(data.p + readings.value[: len(data)]) & (data.weight > 0))
-    rows = rows[:: len(rows) // _SAMPLED_STATES + 1]
+    rows = sampled(np.isfinite(data.p + readings.value[: len(data)]) & (data.weight > 0))
     figures = {}
     # With cp0 held, the covariance knows nothing of the caloric properties' largest part.
     for name in AT_T_AND_P if has_caloric_data(data) else ("rho",):
         probes = Probes.of(name, "pressure", T=data.T[rows], p=data.p[rows], rho=readings.rho[rows])
-        own = read(surface, probes)
-        percent = 100 * np.linalg.norm(jacobian(surface, probes, own) @ factor, axis=1) / own.value
+        percent = percent_uncertainty(surface, probes, factor)
         if np.isfinite(percent).any():
             figures[name] = float(np.nanmedian(percent)), float(np.nanmax(percent))
     return figures
@@ -92,8 +102,7 @@ def relative_uncertainty(objective: Objective, trial: Trial, factor: Floats, poi
         points, molar_mass=surface.molar_mass, rho_reducing=surface.rho_reducing, uncertainty={}
     )
     probes = Residuals(observations, surface, only_phase=objective.targets.only_phase, explicit=False).probes
-    readings = read(surface, probes)
-    return np.linalg.norm(jacobian(surface, probes, readings) @ factor, axis=1) / np.abs(readings.value)
+    return percent_uncertainty(surface, probes, factor) / 100
 
 
 def standard_uncertainty(fluid: Fluid, function: Callable[[Fluid], Any]) -> Any:

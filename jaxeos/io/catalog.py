@@ -45,6 +45,10 @@ def is_bundled(name: str) -> bool:
     return _key(name) in _names_by_key()
 
 
+def bundled_document(name: str) -> dict[str, Any] | None:
+    return bundled_documents()[_names_by_key()[_key(name)]] if is_bundled(name) else None
+
+
 def is_path(text: str) -> bool:
     return text.lower().endswith(_FILE_SUFFIXES) or "/" in text or os.sep in text or os.path.isfile(text)
 

@@ -1,17 +1,11 @@
-"""Choosing one compound among those that a file names."""
+"""The compounds that files name: choosing one, and refusing one that is not the fluid."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jaxeos.errors import Error
-
-# Abridged standard atomic weights in g/mol, for the elements of common fluids.
-_ATOMIC_WEIGHTS = {
-    "H": 1.008, "D": 2.0141, "He": 4.0026, "B": 10.81, "C": 12.011, "N": 14.007, "O": 15.999, "F": 18.9984,
-    "Ne": 20.180, "Si": 28.085, "P": 30.974, "S": 32.06, "Cl": 35.45, "Ar": 39.95, "Br": 79.904, "Kr": 83.798,
-    "I": 126.904, "Xe": 131.29,
-}  # fmt: skip
+from jaxeos.io.substances import Substance, are_different, atoms, formula_mass, formula_of, identify, same_mass
 
 
 @dataclass(frozen=True)
@@ -30,21 +24,58 @@ class Compound:
     @property
     def molar_mass(self) -> float | None:
         """In kg/mol, from the formula; None if there is none or it has an unusual element."""
-        atoms = re.findall(r"([A-Z][a-z]?)(\d{0,4})", self.formula)
-        if not atoms or "".join(map("".join, atoms)) != self.formula or any(a not in _ATOMIC_WEIGHTS for a, _ in atoms):
-            return None
-        return 1e-3 * sum(_ATOMIC_WEIGHTS[element] * int(count or 1) for element, count in atoms)
+        return formula_mass(self.formula)
+
+    def contradiction(self, other: "Compound", molar_mass: float | None) -> str | None:
+        """What shows that this is another substance than `other`, which has this molar mass.
+
+        It is "" if they are known to be the same, and None if that is open: names that differ prove nothing.
+        """
+        if molar_mass and self.molar_mass and not same_mass(self.molar_mass, molar_mass):
+            return f"{self.formula}, {1e3 * self.molar_mass:.5g} g/mol, against {1e3 * molar_mass:.5g} g/mol"
+        if set(map(_key, self.names)) <= set(map(_key, other.names)):
+            return ""
+        expected = molar_mass or self.molar_mass or other.molar_mass
+        own = identify(self.names, expected)
+        if own and molar_mass and own.molar_mass and not same_mass(own.molar_mass, molar_mass):
+            return f"{1e3 * own.molar_mass:.5g} g/mol against {1e3 * molar_mass:.5g} g/mol"
+        theirs = identify(other.names, expected or (own.molar_mass if own else None))
+        if own and theirs:
+            return f"CAS {own.cas} against {theirs.cas}" if are_different(own, theirs) else ""
+        formulas = self._formula(own, expected), other._formula(theirs, expected)
+        first, second = map(atoms, formulas)
+        return " against ".join(formulas) if first and second and first != second else None
+
+    def _formula(self, substance: Substance | None, molar_mass: float | None) -> str:
+        """A formula may stand in place of a name."""
+        as_name = next((name for name in self.names if same_mass(formula_mass(name), molar_mass)), "")
+        return self.formula or as_name or (formula_of(substance) if substance else "")
 
 
-def choose_compound(present: list[Compound], wanted: Sequence[str], name: str) -> tuple[Compound, list[str]]:
-    """The compound that has one of the `wanted` names, or the only one, and notes on the choice."""
+def check_compounds(read: Sequence[tuple[str, Compound]], fluid: Compound, molar_mass: float | None) -> list[str]:
+    """Refuse the first of these files and compounds that is not `fluid`; a note for each that may not be."""
+    notes = []
+    for file, compound in read:
+        if evidence := compound.contradiction(fluid, molar_mass):
+            raise Error(f"{file}: its data are for {compound}, which is not {fluid} ({evidence})")
+        if evidence is None:
+            notes.append(f"{file}: {compound} is taken to be {fluid}, though no identifier confirms it")
+    return notes
+
+
+def choose_compound(
+    present: list[Compound], wanted: Sequence[str], name: str, molar_mass: float | None
+) -> tuple[Compound, list[str]]:
+    """The compound that has one of the `wanted` names, or the only one, and a note that names it."""
     matches = [compound for compound in present if any(map(compound.is_called, wanted))]
     asked = " or ".join(map(repr, wanted))
-    if len(matches) == 1:
-        return matches[0], []
-    if len(present) == 1:
-        # Files name one compound in many ways, so a name that differs is no proof of another substance.
-        return present[0], [f"{name}: its only compound, {present[0]}, is taken to be {asked}"] if wanted else []
+    if len(matches) == 1 or len(present) == 1:
+        chosen = (matches or present)[0]
+        formula = f" ({chosen.formula})" if chosen.formula else ""
+        doubts = (
+            check_compounds([(name, chosen)], Compound(tuple(wanted)), molar_mass) if wanted and not matches else []
+        )
+        return chosen, [f"{name}: read the data on {chosen}{formula}", *doubts]
     choices = ", ".join(str(compound) for compound in (matches or present)[:20])
     if not wanted:
         raise Error(f"{name}: has data on several compounds; set compound to one of {choices}")

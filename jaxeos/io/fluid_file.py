@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from dataclasses import fields
 from functools import cache
 from importlib.resources import files
@@ -22,10 +23,11 @@ from jaxeos.models.cubic import CubicTerms
 from jaxeos.models.equation import Limits
 from jaxeos.models.ideal import IdealGas
 from jaxeos.models.neural import NeuralTerms
+from jaxeos.models.open_properties import OpenProperty, describe
 from jaxeos.models.virial import SquareWellVirial
 
 FORMAT = "jaxeos-fluid"
-VERSION = 2
+VERSION = 3
 MAX_TERMS = 200
 MAX_BYTES = 20_000_000
 
@@ -41,7 +43,7 @@ _TERM_TYPES: dict[str, type[terms.Terms]] = {
     "neural": NeuralTerms,
 }
 # A file has the lowest version that can hold it, so that an older jaxeos opens all that it understands.
-_SINCE_VERSION = {CubicTerms: 2, NeuralTerms: 2}
+_SINCE_VERSION = {CubicTerms: 2, NeuralTerms: 2, OpenProperty: 3}
 _LABELS = ("name", "aliases", "cas", "description", "citation")
 _CONSTANTS = ("molar_mass", "gas_constant", "T_reducing", "rho_reducing")
 
@@ -67,8 +69,9 @@ def to_document(fluid: Fluid) -> dict[str, Any]:
             raise Error(f"cannot save {fluid.name}: a fluid file holds {', '.join(_TERM_TYPES)} terms, not functions")
     document = {
         "format": FORMAT,
-        "version": max([1, *(_SINCE_VERSION.get(type(group), 1) for group in fluid.residual)]),
+        "version": max([1, *(_SINCE_VERSION.get(type(part), 1) for part in (*fluid.residual, *fluid.open_properties))]),
         **{name: _plain(getattr(fluid, name)) for name in _LABELS if getattr(fluid, name) or name == "citation"},
+        **({"open_properties": list(map(_entries, fluid.open_properties))} if fluid.open_properties else {}),
         **{name: _plain(getattr(fluid, name)) for name in _CONSTANTS},
         "range": {name: value for name, value in _entries(fluid.limits).items() if value not in (None, math.inf)},
         "ideal": _entries(fluid.ideal),
@@ -94,16 +97,22 @@ def from_document(document: dict[str, Any]) -> Fluid:
         ],
         blend=blend and BlendLines(PressureLine(**blend["bubble"]), PressureLine(**blend["dew"])),
         covariance=covariance and Covariance(tuple(covariance["parameters"]), tuple(map(tuple, covariance["factor"]))),
+        open_properties=[
+            OpenProperty(**own | {"measure": tuple(own["measure"])}) for own in document.get("open_properties", ())
+        ],
     )
 
 
 def checked_fluid(document: Any, source: str) -> Fluid:
-    """The fluid of a document from outside, with `source` named in any error."""
+    """The fluid of a document from outside, with `source` named in any error. It warns of open properties."""
     validate(document, source)
     try:
-        return from_document(document)
+        fluid = from_document(document)
     except Error as error:
         raise Error(f"{source}: {error}") from None
+    for text in describe(fluid.open_properties):
+        warnings.warn(f"{source}: {text}", UserWarning, stacklevel=5)  # the caller of jaxeos.fluid
+    return fluid
 
 
 def read_json(path: Path) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxeos.errors import Error
+from jaxeos.io.compounds import Compound
 
 # Each measured quantity, and its kind of unit.
 QUANTITIES = {
@@ -50,6 +51,8 @@ class Measurements:
     shared: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     """Errors that points have in common, by name: each value's change, with its sign, for one standard uncertainty
     of the cause. They are part of `u`."""
+    compounds: tuple[tuple[str, Compound], ...] = ()
+    """Each `file` that names its compound, with that compound."""
 
     @classmethod
     def of(
@@ -93,7 +96,9 @@ class Measurements:
             name: np.concatenate([part.shared.get(name, np.zeros(len(part))) for part in parts])
             for name in dict.fromkeys(name for part in parts for name in part.shared)
         }
-        return cls(**arrays, notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)), shared=shared)
+        notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+        compounds = tuple(dict.fromkeys(entry for part in parts for entry in part.compounds))
+        return cls(**arrays, notes=notes, shared=shared, compounds=compounds)
 
     def __add__(self, other: "Measurements") -> "Measurements":
         return self.concatenate([self, other]) if isinstance(other, Measurements) else NotImplemented
@@ -106,7 +111,9 @@ class Measurements:
         index: Any = selection
         arrays = {name: np.atleast_1d(getattr(self, name)[index]) for name in _ARRAYS}
         shared = {name: np.atleast_1d(changes[index]) for name, changes in self.shared.items()}
-        return Measurements(**arrays, notes=self.notes, shared=shared)
+        files = set(arrays["file"].tolist()) if self.compounds else ()
+        compounds = tuple(entry for entry in self.compounds if entry[0] in files)
+        return Measurements(**arrays, notes=self.notes, shared=shared, compounds=compounds)
 
     @property
     def u_independent(self) -> NDArray[np.float64]:
@@ -125,7 +132,13 @@ class Measurements:
         return f"Measurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
 
 
-_ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in ("notes", "shared"))
+_ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in ("notes", "shared", "compounds"))
+
+
+def listing(data: Measurements) -> str:
+    """For a message, such as "8 of the points of w (the first: sound.csv, row 2)"."""
+    place = f"{data.file[0]}, row {data.row[0]}" if data.file[0] else f"{data.source[0]}, entry {data.row[0]}"
+    return f"{len(data)} of the points of {' and '.join(data.counts)} (the first: {place})"
 
 
 def validated(measurements: Measurements, locate: Callable[[int, str], str]) -> Measurements:

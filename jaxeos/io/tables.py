@@ -39,6 +39,7 @@ class TableReader:
         self.columns = self.layout.columns
         self.value_columns = [column for role, column in self.columns.items() if role in (*QUANTITIES, "value")]
         self.notes: list[str] = []
+        self.compounds: tuple[tuple[str, Compound], ...] = ()
         self.noted_rows: dict[str, list[int]] = defaultdict(list)
         self.shared = self._shared_columns()
         numeric = [
@@ -76,7 +77,7 @@ class TableReader:
         notes = self._all_notes()
         if not len(entries):
             raise Error("; ".join([f"{self.name}: no measured values below row {self.layout.header.number}", *notes]))
-        return replace(entries[np.argsort(entries.row, kind="stable")], notes=tuple(notes))
+        return replace(entries[np.argsort(entries.row, kind="stable")], notes=tuple(notes), compounds=self.compounds)
 
     def _is_data(self, row: Row) -> bool:
         layout = self.layout
@@ -118,7 +119,8 @@ class TableReader:
         named = {name_key(cell): Compound((cell,)) for row in rows if (cell := column.cell(row))}
         if not named:
             return rows
-        chosen, notes = choose_compound(list(named.values()), wanted, self.name)
+        chosen, notes = choose_compound(list(named.values()), wanted, self.name, self.molar_mass)
+        self.compounds = ((self.name, chosen),)
         self.notes += notes
         kept = []
         for row in rows:

@@ -18,6 +18,7 @@ from jaxeos.errors import Error
 from jaxeos.io.compounds import Compound, choose_compound
 from jaxeos.io.decoding import MAX_ROWS, too_many_rows
 from jaxeos.io.measurement_set import AT_T_AND_P, MAX_SOURCE_LENGTH, Measurements, validated
+from jaxeos.io.substances import same_mass
 from jaxeos.io.units import parse_unit
 
 # Property names without their unit, and the quantity and kind of unit that each gives.
@@ -40,7 +41,6 @@ _FLUID_PHASES = {
     "fluid (supercritical or subcritical phases)": "",
 }
 _AIR = "air at 1 atmosphere"
-_MOLAR_MASS_TOLERANCE = 0.01
 
 
 class _Point(NamedTuple):
@@ -86,8 +86,8 @@ def read_thermoml(text: str, name: str, *, molar_mass: float | None, compound: S
     in_mixtures = [other for other in set(compounds.values()) - set(pure) if any(map(other.is_called, compound))]
     if in_mixtures and not any(own.is_called(wanted) for own in pure for wanted in compound):
         raise Error(f"{name}: has no data on pure {in_mixtures[0]}, only on {', '.join(map(str, pure))}")
-    chosen, notes = choose_compound(list(pure), compound, name)
-    if molar_mass and chosen.molar_mass and abs(molar_mass / chosen.molar_mass - 1) > _MOLAR_MASS_TOLERANCE:
+    chosen, notes = choose_compound(list(pure), compound, name, molar_mass)
+    if molar_mass and chosen.molar_mass and not same_mass(chosen.molar_mass, molar_mass):
         raise Error(
             f"{name}: its data are for {chosen} ({chosen.formula}, {1e3 * chosen.molar_mass:.5g} g/mol), "
             f"but the fluid's molar mass is {1e3 * molar_mass:.5g} g/mol"
@@ -105,7 +105,7 @@ def read_thermoml(text: str, name: str, *, molar_mass: float | None, compound: S
     source = _citation(root) or Path(name).name
     entries = Measurements(**arrays, weight=np.ones(count), source=np.full(count, source), file=np.full(count, name))
     validated(entries, lambda index, _: f"{name}, line {points[index].row}")
-    return replace(entries, notes=tuple(dict.fromkeys(notes)))
+    return replace(entries, notes=tuple(dict.fromkeys(notes)), compounds=((name, chosen),))
 
 
 def _parse(text: str, name: str) -> Element:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fit_generated import constants, noisy, wide_range
+from fit_sparse import sparse_liquid, with_noise
 
 from jaxeos import fitting
 
@@ -52,3 +53,14 @@ def measurements_folder():
     if not (folder := os.environ.get("JAXEOS_MEASUREMENTS")):
         pytest.skip("JAXEOS_MEASUREMENTS does not name the folder of real measurements")
     return Path(folder)
+
+
+def sparse_recipe(name, data=None, **choices):
+    data = with_noise(sparse_liquid(name), 0) if data is None else data
+    return fitting.Recipe(data=data, **constants(name), **choices)
+
+
+@cache
+def sparse_fit(name):
+    """Of 26 points of the liquid, generated from CoolProp."""
+    return fitting.fit(sparse_recipe(name))

@@ -60,8 +60,10 @@ def test_the_checkpoint_of_other_data_is_not_used(tmp_path):
     assert aad(result) == aad(r227ea())
 
 
-def test_a_checkpoint_of_version_1_resumes(tmp_path):
-    result = fitting.fit(r227ea_recipe(), checkpoint=shutil.copy(SAMPLE, tmp_path))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_version_resumes(tmp_path, version):
+    path = shutil.copy(SAMPLE.with_name(f"checkpoint_v{version}.json"), tmp_path)
+    result = fitting.fit(r227ea_recipe(), checkpoint=path)
     assert "Resumed from a checkpoint at step 3." in result.notes
     assert aad(result) == pytest.approx(aad(r227ea()), rel=1e-3)
 
@@ -70,7 +72,8 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path):
     ("change", "message"),
     [
         ({"format": "notes"}, "not the checkpoint of a fit"),
-        ({"version": 2}, "upgrade jaxeos"),
+        ({"version": 3}, "upgrade jaxeos"),
+        ({"version": 2, "widening": 0}, "damaged"),
         ({"scatter": [1.0]}, "damaged"),
         ({"priors": {"no such": [0, 1, False]}}, "damaged"),
         ({"stage": -1}, "damaged"),

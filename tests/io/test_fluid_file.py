@@ -68,7 +68,10 @@ def test_the_schema_serves_other_programs():
 def test_the_version_1_sample_uses_every_field_and_term_type():
     named = {path[-1] for path in places(SCHEMA) if path[-2:-1] == ("properties",)}
     since_version_2 = {"kind", "weights", "biases"}
-    assert named - since_version_2 == {path[-1] for path in places(sample()) if isinstance(path[-1], str)}
+    since_version_3 = {"open_properties", "percent", "measure"}
+    assert named - since_version_2 - since_version_3 == {
+        path[-1] for path in places(sample()) if isinstance(path[-1], str)
+    }
     types = SCHEMA["properties"]["residual"]["items"]["properties"]["type"]["enum"]
     assert [group["type"] for group in sample()["residual"]] + ["cubic", "neural"] == types
 
@@ -97,6 +100,20 @@ def test_the_version_1_sample_keeps_its_meaning():
     assert json.loads(fluid_file.dumps(fluid)) == sample()
 
 
+def test_the_version_3_sample_warns_of_its_open_properties():
+    path = SAMPLE.with_name("fluid_version_3.json")
+    with pytest.warns(UserWarning) as caught:
+        fluid = jaxeos.fluid(path)
+    liquid, vapor = (str(own.message) for own in caught)
+    assert (
+        "cp (±17 %) of the liquid open" in liquid and "heat capacities cp of the liquid between 280 and 350" in liquid
+    )
+    assert "w (only a guess) of the vapour open" in vapor
+    assert json.loads(fluid_file.dumps(fluid)) == json.loads(path.read_bytes())
+    assert json.loads(fluid_file.dumps(fluid.replace(open_properties=())))["version"] == 1
+    assert jaxeos.fluid(SAMPLE).open_properties == ()
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_any_encoding_and_line_end_gives_the_same_fluid(tmp_path, encoding):
     path = tmp_path / "fluid.txt"
@@ -115,7 +132,7 @@ def test_any_encoding_and_line_end_gives_the_same_fluid(tmp_path, encoding):
         ("[" * 100_000, "nested too deeply"),
         ("\0\1\2" * 50, "not a fluid file"),
         ('{"name": "a", "name": "b"}', "'name' stands twice"),
-        (changed(("version",), 3), "version 3.*upgrade jaxeos"),
+        (changed(("version",), 4), "version 4.*upgrade jaxeos"),
         (changed(("molar_mass",), ...), "'molar_mass' is a required"),
         (changed(("molar_mass",), -1), "at molar_mass"),
         (changed(("molar_mass",), "50 g/mol"), "at molar_mass"),

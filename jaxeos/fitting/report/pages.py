@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from jaxeos.errors import Error
 from jaxeos.fitting.acoustic import acoustic_isotherms
 from jaxeos.fitting.assessment import Assessment, check
-from jaxeos.fitting.comparison import Comparison, Statistics
+from jaxeos.fitting.comparison import Statistics
 from jaxeos.fitting.draft import Term
 from jaxeos.fitting.result import FitResult
 from jaxeos.fitting.surface import Surface
@@ -48,6 +48,7 @@ def _remarks(result: FitResult) -> np.ndarray:
         "not fitted": comparison.data.weight == 0,
         "outlier": result.outliers,
         "other phase": comparison.other_branch,
+        "phase in doubt": np.broadcast_to(comparison.disputed, len(comparison.data)),
     }
     return np.select(list(cases.values()), list(cases), "")
 
@@ -100,7 +101,7 @@ def fit_page(result: FitResult) -> str:
         }
         for name, total in comparison.statistics().items()
     ]
-    flagged = np.flatnonzero(np.isin(remarks, ("no solution", "outlier", "other phase")))
+    flagged = np.flatnonzero(np.isin(remarks, ("no solution", "outlier", "other phase", "phase in doubt")))
     normalized, percent = result.normalized_deviations, comparison.deviation_percent
     worst_first = flagged[np.argsort(-np.nan_to_num(np.abs(normalized[flagged]), nan=np.inf), kind="stable")]
     outliers = [
@@ -196,10 +197,9 @@ def _validation(result: FitResult) -> list[dict[str, Any]]:
     if result.validation is None or result.validation_uncertainty is None:
         return []
     sections, unseen = [], result.validation
-    data, calculated, other_branch = unseen.data, unseen.calculated, unseen.other_branch
-    for name in data[np.isfinite(calculated)].counts:
-        rows = data.quantity == name
-        own, u = Comparison(data[rows], calculated[rows], other_branch[rows]), result.validation_uncertainty[rows]
+    for name in unseen.data[np.isfinite(unseen.calculated)].counts:
+        rows = unseen.data.quantity == name
+        own, u = unseen[rows], result.validation_uncertainty[rows]
         is_inside = np.abs(own.data.value - own.calculated) <= beyond_the_fit.COVERAGE * u
         sources = [
             (source, own.statistics(source=source)[name], 100 * is_inside[own.data.source == source].mean())
