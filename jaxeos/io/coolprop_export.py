@@ -1,7 +1,7 @@
 """Write a fluid as CoolProp JSON, which teqp reads too.
 
-Everything beside the equation itself (critical point, saturated states, ancillary curves) is computed from the
-coefficients as they are now, so none of it can be stale.
+Everything beside the equation itself (critical point, saturated states, ancillary and superancillary curves) is
+computed from the coefficients as they are now, so none of it can be stale.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from jaxeos.errors import Error
 from jaxeos.io import fluid_file
 from jaxeos.io.coolprop_import import RANGE_KEY
+from jaxeos.io.coolprop_superancillary import superancillary
 from jaxeos.io.coolprop_terms import ideal_groups, residual_groups
 from jaxeos.io.output import write_file
 from jaxeos.io.readout import many_states
@@ -20,6 +21,14 @@ from jaxeos.model import Fluid
 
 _NO_PRESSURE_LIMIT = 1e10  # Pa; CoolProp needs a number
 _USUAL_CRITICAL_Z = 0.27
+# teqp reads no ancillary that lacks a description.
+_PRESSURE_FORM = "ln(p/reducing_value) = (T_r/T) sum(n theta^t), theta = 1 - T/T_r"
+_DESCRIPTIONS = {
+    "pL": _PRESSURE_FORM,
+    "pV": _PRESSURE_FORM,
+    "rhoLnoexp": "rho/reducing_value = 1 + sum(n theta^t), theta = 1 - T/T_r",
+    "rhoV": "ln(rho/reducing_value) = sum(n theta^t), theta = 1 - T/T_r",
+}
 
 
 def save_coolprop(fluid: Fluid, path: str | PathLike[str]) -> None:
@@ -33,6 +42,7 @@ def coolprop_document(fluid: Fluid) -> dict[str, Any]:
     try:
         terms = {"alpha0": ideal_groups(own["ideal"], own["T_reducing"]), "alphar": residual_groups(own["residual"])}
         states, ancillaries, acentric = _without_dome(fluid) if fluid.limits.phase else _with_dome(fluid, own)
+        curve = {} if fluid.limits.phase or fluid.blend is not None else {"SUPERANCILLARY": superancillary(fluid)}
     except Error as error:
         raise Error(f"cannot write {fluid.name} for CoolProp: {error}") from None
     critical = states.pop("critical")
@@ -50,6 +60,7 @@ def coolprop_document(fluid: Fluid) -> dict[str, Any]:
         "molar_mass": own["molar_mass"],
         "pseudo_pure": fluid.blend is not None,
         **terms,
+        **curve,
     }
     return {
         # CoolProp files a fluid under its CAS entry too, so that may not be empty.
@@ -80,7 +91,8 @@ def _with_dome(fluid: Fluid, own: dict[str, Any]) -> tuple[dict[str, Any], dict[
 
     def curve(kind: str, T_end: float, end: float, n: Any, t: Any, **others: Any) -> dict[str, Any]:
         bounds = {"Tmin": T_min, "Tmax": T_end, "T_r": T_end, "reducing_value": end}
-        return {"type": kind, "using_tau_r": kind.startswith("p"), **bounds, "n": list(n), "t": list(t), **others}
+        form = {"type": kind, "description": _DESCRIPTIONS[kind], "using_tau_r": kind.startswith("p")}
+        return {**form, **bounds, "n": list(n), "t": list(t), **others}
 
     fitted = fit_ancillaries(fluid)
     forms = {
@@ -120,6 +132,7 @@ def _without_dome(fluid: Fluid) -> tuple[dict[str, Any], dict[str, Any], float]:
     states["critical"] = blank | {"T": T, "p": _USUAL_CRITICAL_Z * rho * R * T, "rhomolar": rho}
     void = {
         "type": "pL",
+        "description": "a placeholder: this equation has no saturation curve",
         "using_tau_r": False,
         "Tmin": T,
         "Tmax": T,

@@ -1,7 +1,11 @@
-"""Turn a fluid in CoolProp's JSON format into a document of ours. Only the equation and its labels are taken."""
+"""Turn a fluid in CoolProp's JSON format into a document of ours. Only the equation and its labels are taken.
+
+An entry that may change the equation is never passed over: one that is not known here is refused, unless it is text.
+"""
 
 import math
 import re
+import warnings
 from typing import Any
 
 from jaxeos.errors import Error
@@ -11,6 +15,31 @@ from jaxeos.io.ideal_gas_sum import IdealGasSum
 RANGE_KEY = "jaxeos_range"  # for what CoolProp has no place for: p_min, a highest density, one phase alone
 
 _UNITS = {"molar_mass_units": "kg/mol", "p_max_units": "Pa", "rhomolar_units": "mol/m^3"}
+_UNITS |= {"gas_constant_units": "J/mol/K"} | {f"{name}_units": "K" for name in ("T", "T_max", "Tcrit", "Tc", "T0")}
+_EQUATION_KEYS = (
+    f"alphar alpha0 alpha0_prefactor gas_constant molar_mass pseudo_pure STATES Ttriple T_max p_max {RANGE_KEY} "
+    "acentric SUPERANCILLARY critical_region_splines BibTeX_EOS BibTeX_CP0"
+)
+# Some of CoolProp's own files give the ideal-gas terms an R or a T0 that it does not read.
+_TERM_KEYS = {
+    "ResidualHelmholtzPower": "n t d l",
+    "ResidualHelmholtzExponential": "n t d l g",
+    "ResidualHelmholtzGaussian": "n t d eta epsilon beta gamma",
+    "ResidualHelmholtzNonAnalytic": "n a b beta A B C D",
+    "ResidualHelmholtzLemmon2005": "n t d l m",
+    "ResidualHelmholtzDoubleExponential": "n t d gd ld gt lt",
+    "ResidualHelmholtzGaoB": "n t d eta epsilon beta gamma b",
+    "IdealGasHelmholtzLead": "a1 a2",
+    "IdealGasHelmholtzEnthalpyEntropyOffset": "a1 a2",
+    "IdealGasHelmholtzLogTau": "a",
+    "IdealGasHelmholtzPower": "n t",
+    "IdealGasHelmholtzPlanckEinstein": "n t",
+    "IdealGasHelmholtzPlanckEinsteinFunctionT": "n v Tcrit R T0",
+    "IdealGasHelmholtzPlanckEinsteinGeneralized": "n t c d",
+    "IdealGasHelmholtzCP0Constant": "cp_over_R Tc T0 R",
+    "IdealGasHelmholtzCP0PolyT": "c t Tc T0 R",
+    "IdealGasHelmholtzCP0AlyLee": "c Tc T0 R",
+}
 _CAS_NUMBER = re.compile(r"\d+-\d\d-\d")
 
 
@@ -26,7 +55,7 @@ def convert(document: Any, source: str, *, equation: int = 0) -> dict[str, Any]:
             raise Error(f"{source} holds {len(document)} fluids; save the one you want in a file of its own")
         (document,) = document
     try:
-        return _convert(document, document["EOS"][equation])
+        converted = _convert(document, document["EOS"][equation])
     except Error as error:
         raise Error(f"{source}: {error}") from None
     except KeyError as error:
@@ -35,14 +64,18 @@ def convert(document: Any, source: str, *, equation: int = 0) -> dict[str, Any]:
         raise Error(
             f"{source}: this CoolProp fluid has a malformed entry, such as a number in quotes ({error})"
         ) from None
+    if (factor := document["EOS"][equation].get("alpha0_prefactor", 1)) != 1:
+        warnings.warn(
+            f"{source}: alpha0_prefactor multiplies the ideal part except ln δ. CoolProp multiplies that too, which "
+            f"contradicts its own pressure, so its entropy differs from ours by {1 - factor:.3g} R ln δ",
+            stacklevel=2,
+        )
+    return converted
 
 
 def _convert(fluid: dict[str, Any], eos: dict[str, Any]) -> dict[str, Any]:
     info, reducing = fluid["INFO"], eos["STATES"]["reducing"]
-    for entries in (eos, reducing):
-        for key, unit in _UNITS.items():
-            if entries.get(key, unit) != unit:
-                raise Error(f"{key} is {entries[key]!r}, but CoolProp reads the number as {unit}; convert it")
+    _check_entries(eos)
     # CoolProp's lower limit is its coldest saturated state, which for some fluids is well above the triple point.
     T_min = eos["STATES"].get("sat_min_liquid", {}).get("T") or eos["Ttriple"]
     limits = {"T_min": T_min, "T_max": eos["T_max"], "p_max": eos["p_max"]} | eos.get(RANGE_KEY, {})
@@ -58,7 +91,7 @@ def _convert(fluid: dict[str, Any], eos: dict[str, Any]) -> dict[str, Any]:
         "T_reducing": reducing["T"],
         "rho_reducing": reducing["rhomolar"],
         "range": limits,
-        "ideal": _ideal(eos["alpha0"], reducing["T"]),
+        "ideal": _ideal(eos["alpha0"], reducing["T"], eos.get("alpha0_prefactor", 1)),
         "residual": [_residual(group) for group in eos["alphar"] if group.get("n", True)],
     }
     if eos.get("pseudo_pure"):
@@ -67,7 +100,37 @@ def _convert(fluid: dict[str, Any], eos: dict[str, Any]) -> dict[str, Any]:
     return document
 
 
+def _check_entries(eos: dict[str, Any]) -> None:
+    groups = [*eos["alphar"], *eos["alpha0"]]
+    for entries in (eos, eos["STATES"]["reducing"], *groups):
+        for key, unit in _UNITS.items():
+            if entries.get(key, unit) != unit:
+                raise Error(f"{key} is {entries[key]!r}, but CoolProp reads the number as {unit}; convert it")
+    _refuse_unknown(eos, _EQUATION_KEYS, "its equation")
+    for group in groups:
+        if group["type"] not in _TERM_KEYS:
+            raise Error(f"terms of type {group['type']} are not supported")
+        _refuse_unknown(group, _TERM_KEYS[group["type"]], f"its group {group['type']}")
+    if [group["type"] for group in groups].count("ResidualHelmholtzGaoB") > 1:
+        raise Error("of several ResidualHelmholtzGaoB groups CoolProp keeps only the last; join them, or remove some")
+    if any(group.get("reference") == "DEF" for group in [g for g in groups if g["type"].endswith("Offset")][1:]):
+        raise Error('in CoolProp a further offset with the reference "DEF" cancels those before it; remove them')
+    if eos.get("pseudo_pure", False) not in (True, False):
+        raise Error(f"pseudo_pure must be true or false, without quotes; got {eos['pseudo_pure']!r}")
+
+
+def _refuse_unknown(entries: dict[str, Any], known: str, place: str) -> None:
+    for key, value in entries.items():
+        if not (key in known.split() or key.startswith("_") or isinstance(value, str | None)):
+            raise Error(
+                f"{place} has the entry {key!r}, which jaxeos does not know and which may change the equation; "
+                f"if it is only a note, rename it to {'_' + key!r}"
+            )
+
+
 def _pressure_line(line: dict[str, Any]) -> dict[str, Any]:
+    if line.get("type") in ("rhoLnoexp", "rational_polynomial"):  # CoolProp reads any other type as an exponential
+        raise Error(f"its bubble or dew line is of type {line['type']}, a form that jaxeos does not have")
     if not line["using_tau_r"]:
         raise Error("its bubble or dew line lacks the factor Tc/T, a form that jaxeos does not have")
     return {"T_end": line["T_r"], "p_end": line["reducing_value"], "n": line["n"], "t": line["t"]}
@@ -107,12 +170,15 @@ def _residual(group: dict[str, Any]) -> dict[str, Any]:
     raise Error(f"residual terms of type {group['type']} are not supported")
 
 
-def _ideal(groups: list[dict[str, Any]], T_reducing: float) -> dict[str, Any]:
+def _ideal(groups: list[dict[str, Any]], T_reducing: float, factor: float) -> dict[str, Any]:
+    if isinstance(factor, bool) or not (isinstance(factor, int | float) and 0 < factor < math.inf):
+        raise Error(f"alpha0_prefactor must be a positive number; got {factor!r}")
     if [group["type"] for group in groups].count("IdealGasHelmholtzLead") != 1:
         raise Error("the ideal part must have exactly one IdealGasHelmholtzLead term")
     gas = IdealGasSum(T_reducing)
     for group in groups:
         _add_ideal(gas, group)
+    gas.scale(factor)
     return gas.entries
 
 

@@ -45,6 +45,13 @@ class IdealGasSum:
             self._append(c=c * (Tc / self.T_reducing) ** t, t=t)
             self.linear(c * T0**t / t, -c * T0 ** (t + 1) / (Tc * (t + 1)))
 
+    def scale(self, factor: float) -> None:
+        """Multiply all that has been added so far."""
+        entries = self.entries
+        entries["c0"] += (factor - 1) * (entries["c0"] - 1)
+        entries |= {name: factor * entries[name] for name in ("c_inverse", "a1", "a2")}
+        entries |= {name: [factor * value for value in entries[name]] for name in ("c", "v")}
+
     def _append(self, **values: float) -> None:
         for name, value in values.items():
             self.entries[name].append(value)

@@ -26,15 +26,14 @@ def read_fld(text: str, source: str) -> Fluid:
     header, *rest = sections(text, source)
     eos = _recommended(rest, source)
     name, cas, full_name, _, synonym = (header.text("the fluid's names") for _ in range(5))
+    if cas.upper().endswith(".PPF") or re.search("pseudo.?pure", eos.title, re.IGNORECASE):
+        raise Error(f"{source}: this is a pseudo-pure blend; REFPROP's blends are not read, only its pure fluids")
     for _ in range(_LINES_BEFORE_REFERENCE):
         header.text("the reference state")
     reference = _reference(header)
 
     T_min, T_max, p_max, _ = (eos.numbers(what, 1)[0] for what in ("T_min", "T_max", "p_max", "the highest density"))
-    pointer = eos.text("the name of the ideal-gas model")[:3].upper()
-    ideal = next((own for own in rest if own.mark[1:] == "AUX" and own.model == pointer), None)
-    if ideal is None:
-        raise eos.error(f"there is no #AUX section for the ideal-gas model {pointer!r}")
+    ideal = _ideal_section(rest, eos)
     (molar_mass,) = eos.numbers("the molar mass", 1)
     for what in ("the triple point", "its pressure", "its density", "the boiling point", "the acentric factor"):
         eos.numbers(what, 1)
@@ -83,6 +82,19 @@ def _recommended(found: list[Section], source: str) -> Section:
         form = _OTHER_FORMS.get(eos.model, "of an unknown form")
         raise eos.error(f"the equation {eos.model!r} is {form}, and only Helmholtz equations (FEQ) are read.{advice}")
     return eos
+
+
+def _ideal_section(found: list[Section], eos: Section) -> Section:
+    """The one that the equation's next line names. A recommended section goes before a secondary one."""
+    pointer = eos.text("the name of the ideal-gas model")[:3].upper()
+    for mark in ("#AUX", "@AUX"):
+        named = [own for own in found if (own.mark, own.model) == (mark, pointer)]
+        if len(named) > 1:
+            lines = " and ".join(str(own.line_number) for own in named)
+            raise eos.error(f"the ideal-gas model {pointer!r} is defined at lines {lines}; rename or remove one")
+        if named:
+            return named[0]
+    raise eos.error(f"there is no #AUX section for the ideal-gas model {pointer!r}")
 
 
 def _citation(eos: Section) -> str:
@@ -157,9 +169,10 @@ def _critical(*row: float) -> Term | None:
 
 
 def _gao(*row: float) -> Term | None:
-    n, t, d, _, _, eta, beta, gamma, epsilon, b, *last = row
+    n, t, d, l, m, eta, beta, gamma, epsilon, b, *last = row
     term = {"n": n, "t": t, "d": d, "eta": -eta, "epsilon": epsilon, "beta": beta, "gamma": gamma, "b": b}
-    return None if any(last) else ("associating", term)
+    # Both exponents are 2 in this form. A zero can only be a column left unused.
+    return ("associating", term) if {l, m} <= {0, 2} and not any(last) else None
 
 
 def _ideal(section: Section, T_reducing: float, R: float) -> dict[str, Any]:

@@ -52,9 +52,9 @@ class Section:
 
     def check_finished(self) -> None:
         """A term beyond the announced number would otherwise be dropped unseen."""
-        if self._lines and len(_leading_numbers(self._lines[0][1].partition("!")[0])) > 1:
-            self.text("")
-            raise self.error("there are more terms than the line of counts announces")
+        while self._lines:
+            if len(_leading_numbers(self.text(""))) > 1:
+                raise self.error("there are more terms than the line of counts announces")
 
     def error(self, message: str) -> Error:
         return Error(f"{self.source}, line {self.line_number}: {message}")

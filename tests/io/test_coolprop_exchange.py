@@ -14,6 +14,7 @@ import teqp
 from CoolProp.CoolProp import PropsSI, get_fluid_param_string
 
 import jaxeos
+from jaxeos.io import coolprop_import
 from jaxeos.io.fluid_file import to_document
 
 OUTPUTS = {"p": "P", "rho": "D", "h": "H", "s": "S", "cv": "O", "cp": "C", "w": "A"}
@@ -106,6 +107,50 @@ def test_coolprop_and_teqp_give_our_numbers_for_bundled_and_changed_equations(tm
     exchange.settle()
 
 
+def expect_two_phase_flashes(exchange, fluid, count):
+    """Without a superancillary, CoolProp answers most of these (h, s) with another state, and no error."""
+    rng, T_min, Tc = np.random.default_rng(0), fluid.limits.T_min, float(fluid.critical_point().T)
+    T, q = T_min + (Tc - T_min) * rng.uniform(0.05, 0.99, count), rng.uniform(0.01, 0.99, count)
+    state = fluid.state(T=T, q=q)
+    for h, s, *expected in zip(np.asarray(state.h).tolist(), np.asarray(state.s).tolist(), T, q, strict=True):
+        for output, value in zip("TQ", expected, strict=True):
+            exchange.ask((output, "H", h, "S", s, fluid.name), pytest.approx(value, rel=1e-6))
+
+
+def test_coolprop_flashes_an_export_in_two_phases(tmp_path):
+    exchange, propane = Exchange(tmp_path), jaxeos.fluid("propane")
+    exported = [exchange.export(fluid)[0] for fluid in (propane, perturbed(propane), jaxeos.fluid("R134a"))]
+    exchange.ask(("T", "H", 256059.138, "S", 1231.83785, exported[0].name), pytest.approx(252.2746, abs=1e-4))
+    for fluid in exported:
+        expect_two_phase_flashes(exchange, fluid, 200)
+    exchange.settle()
+
+
+def test_the_superancillary_is_exact_up_to_the_critical_point(tmp_path):
+    exchange = Exchange(tmp_path)
+    fluid, _ = exchange.export(jaxeos.fluid("propane"))
+    Tc = PropsSI("Tcrit", "Propane")
+    for T in np.linspace(fluid.limits.T_min, 0.999 * Tc, 40):
+        liquid, vapor = (PropsSI("D", "T", T, "Q", q, "Propane") for q in (0, 1))
+        p = PropsSI("P", "T|gas", T, "D", vapor, "Propane")  # its own series for p is 0.06 % off at the triple point
+        for output, q, expected in (("P", 0, p), ("D", 0, liquid), ("D", 1, vapor)):
+            exchange.ask((output, "T", T, "Q", q, fluid.name), pytest.approx(expected, rel=1e-10, abs=0))
+    for q in (0.0, 1.0):  # closer to the critical point CoolProp's own series scatter, by up to 1e-5
+        exchange.expect(fluid, ("p", "rho"), T=Tc * (1 - np.geomspace(1e-8, 1e-3, 20)), q=q)
+    exchange.settle()
+
+
+def test_teqp_builds_the_ancillaries_of_an_export(tmp_path):
+    _, path = Exchange(tmp_path).export(jaxeos.fluid("propane"))
+    curves = teqp.build_multifluid_model([str(path)], teqp.get_datapath()).build_ancillaries()
+    stated = max(curve["max_abserror_percentage"] for curve in json.loads(path.read_bytes())["ANCILLARIES"].values())
+    assert stated < 0.5
+    for T in (150.0, 250.0, 360.0):
+        expected = [PropsSI(output, "T", T, "Q", q, "Propane") for output in ("Dmolar", "P") for q in (0, 1)]
+        found = [curve(T) for curve in (curves.rhoL, curves.rhoV, curves.pL, curves.pV)]
+        np.testing.assert_allclose(found, expected, rtol=stated / 100)
+
+
 def test_every_kind_of_term_in_an_equation_of_the_gas_alone(tmp_path):
     sample = jaxeos.fluid(Path(__file__).with_name("fluid_version_1.json"))
     exchange = Exchange(tmp_path)
@@ -128,9 +173,7 @@ def test_every_kind_of_term_in_an_equation_of_the_gas_alone(tmp_path):
 
 
 def test_terms_without_an_exponent_are_read_as_coolprop_reads_them(tmp_path):
-    (document,) = json.loads(get_fluid_param_string("Argon", "JSON"))
-    document["INFO"] |= {"NAME": "odd", "CAS": "odd", "ALIASES": []}
-    del document["EOS"][0]["SUPERANCILLARY"]
+    document = renamed("Argon", "odd")
     document["EOS"][0]["alphar"] = [
         {"type": "ResidualHelmholtzExponential", "n": [0.01], "t": [1], "d": [1], "g": [0.5], "l": [0]},
         {"type": "ResidualHelmholtzDoubleExponential", "n": [0.02, 0.03], "t": [1, 2], "d": [1, 2]}
@@ -141,6 +184,68 @@ def test_terms_without_an_exponent_are_read_as_coolprop_reads_them(tmp_path):
     exchange.texts.append(json.dumps(document))
     alphar = float(fluid.alphar(fluid.T_reducing / 300, 900 / fluid.rho_reducing))
     exchange.ask(("alphar", "T|gas", 300, "Dmolar", 900, "odd"), pytest.approx(alphar, rel=1e-12))
+    exchange.settle()
+
+
+def renamed(name, new_name):
+    """A fluid of CoolProp's that can be added again with a changed equation."""
+    (document,) = json.loads(get_fluid_param_string(name, "JSON"))
+    document["INFO"] |= {"NAME": new_name, "CAS": new_name, "ALIASES": []}
+    document["EOS"][0].pop("SUPERANCILLARY", None)
+    return document
+
+
+def test_the_prefactor_of_the_ideal_part(tmp_path):
+    exchange = Exchange(tmp_path)
+    for name in ("Propane", "R134a", "Air"):  # between them, every form that the ideal part has here but c/T
+        document = renamed(name, f"scaled-{name}")
+        document["EOS"][0]["alpha0_prefactor"] = 1.1
+        exchange.texts.append(json.dumps(document))
+        (tmp_path / "scaled.json").write_text(exchange.texts[-1])
+        with pytest.warns(UserWarning, match=r"its entropy differs from ours by -0\.1 R ln δ"):
+            fluid = jaxeos.fluid(tmp_path / "scaled.json")
+        tau, delta = float(fluid.T_reducing) / 400, 40 / float(fluid.rho_reducing)
+        alpha0 = float(fluid.alpha0(tau, delta)) + 0.1 * np.log(delta)
+        exchange.ask(("alpha0", "T|gas", 400, "Dmolar", 40, fluid.name), pytest.approx(alpha0, rel=1e-12))
+        if name == "Propane":
+            assert fluid.state(T=300.0, p=1e5).cp == pytest.approx(1840.41, abs=0.005)
+            exchange.expect(fluid, ("rho", "h", "cv", "cp", "w"), T=np.array([250.0, 300.0]), p=1e5)
+    exchange.settle()
+
+
+def numbers_in(entries):
+    """The container and key of each number, and of the first in each list of numbers."""
+    for key, value in entries.items() if isinstance(entries, dict) else enumerate(entries):
+        if isinstance(value, dict | list):
+            yield from numbers_in(value)
+        elif type(value) in (int, float) and (isinstance(key, str) or key == 0 or len(entries) == 5):
+            yield entries, key
+
+
+@pytest.mark.sweep
+def test_no_number_changes_coolprops_equation_and_not_ours(tmp_path):
+    """Each number of an equation is changed in turn, in fluids that between them have every type of term."""
+    exchange, types = Exchange(tmp_path), set()
+    for name in ("CO2", "Ammonia", "R125", "Methanol", "Air", "Nitrogen", "n-Heptane", "R22", "Propyne"):
+        document = renamed(name, name)
+        document.pop("TRANSPORT", None)
+        eos = document["EOS"][0]
+        types |= {group["type"] for group in eos["alphar"] + eos["alpha0"]}
+        T, rho = 1.3 * eos["STATES"]["reducing"]["T"], 0.8 * eos["STATES"]["reducing"]["rhomolar"]
+        for entries, key in numbers_in([eos, document["STATES"]]):
+            if (old := entries[key]) == 0 and isinstance(key, int) and key > 0:  # an Aly-Lee term that is left out
+                continue
+            entries[key] = old + 1 if old in range(32) else old * 1.01
+            document["INFO"] |= dict.fromkeys(("NAME", "CAS"), f"changed{len(exchange.texts)}")
+            exchange.texts.append(json.dumps(document))
+            entries[key] = old
+            (tmp_path / "changed.json").write_text(exchange.texts[-1])
+            fluid = jaxeos.fluid(tmp_path / "changed.json")
+            reduced = float(fluid.T_reducing) / T, rho / float(fluid.rho_reducing)
+            ours = {"alphar": fluid.alphar(*reduced), "alpha0": fluid.alpha0(*reduced)}
+            for output, value in (ours | {"M": fluid.molar_mass, "gas_constant": fluid.gas_constant}).items():
+                exchange.ask((output, "T|gas", T, "Dmolar", rho, fluid.name), pytest.approx(float(value), rel=1e-11))
+    assert types == set(coolprop_import._TERM_KEYS)
     exchange.settle()
 
 
@@ -186,6 +291,14 @@ def test_the_bundled_files_are_what_the_importer_makes_of_coolprops(tmp_path):
         (lambda eos: eos["alphar"][0]["t"].pop(), "lists of one length"),
         (lambda eos: eos.update(alphar=7), "malformed"),
         (lambda eos: eos.update(molar_mass_units="g/mol"), "molar_mass_units"),
+        (lambda eos: eos.update(gas_constant_units="kJ/kg/K"), "gas_constant_units"),
+        (lambda eos: eos.update(alphar_prefactor=1.1), "'alphar_prefactor'.*may change the equation"),
+        (lambda eos: eos["alphar"][0].update(g=[2.0] * 19), "ResidualHelmholtzPower has the entry 'g'"),
+        (lambda eos: eos["alpha0"][0].update(a3=1.0), "IdealGasHelmholtzLead has the entry 'a3'"),
+        (lambda eos: eos.update(alpha0_prefactor="1.1"), "alpha0_prefactor must be a positive number"),
+        (lambda eos: eos.update(alpha0_prefactor=0), "alpha0_prefactor must be a positive number"),
+        (lambda eos: eos.update(pseudo_pure="false"), "pseudo_pure must be true or false"),
+        (lambda eos: eos["alphar"].extend([{"type": "ResidualHelmholtzGaoB"}] * 2), "keeps only the last"),
     ],
 )
 def test_a_bad_coolprop_file_names_its_fault(tmp_path, change, message):
@@ -194,6 +307,16 @@ def test_a_bad_coolprop_file_names_its_fault(tmp_path, change, message):
     (tmp_path / "bad.json").write_text(json.dumps(document))
     with pytest.raises(jaxeos.Error, match=rf"bad\.json.*{message}"):
         jaxeos.fluid(tmp_path / "bad.json")
+
+
+@pytest.mark.sweep
+def test_coolprop_and_teqp_take_a_fitted_equation(tmp_path):
+    exchange = Exchange(tmp_path)
+    fluid, path = exchange.export(jaxeos.fluid(Path(__file__).with_name("fitted_r125.json")))
+    expect_two_phase_flashes(exchange, fluid, 200)
+    exchange.settle()
+    curves = teqp.build_multifluid_model([str(path)], teqp.get_datapath()).build_ancillaries()
+    assert curves.rhoL(280.0) == pytest.approx(PropsSI("Dmolar", "T", 280, "Q", 0, "R125"), rel=1e-3)
 
 
 @pytest.mark.sweep
@@ -206,6 +329,8 @@ def test_every_bundled_fluid_in_coolprop_and_teqp(tmp_path):
         saturated = fluid.limits.T_min + (Tc - fluid.limits.T_min) * np.array([0.3, 0.6, 0.95])
         for q in (0.0, 1.0):
             exchange.expect(fluid, ("p", "rho", "h", "s", "cv", "w"), 1e-7, T=saturated, q=q)
+        if fluid.blend is None:
+            expect_two_phase_flashes(exchange, fluid, 3)
         reduced = float(fluid.T_reducing) / Tc / 1.1, rho / float(fluid.molar_mass * fluid.rho_reducing)
         alphar, alpha0 = teqp_alpha(path, *reduced)
         assert alphar == pytest.approx(float(fluid.alphar(*reduced)), rel=1e-10), name

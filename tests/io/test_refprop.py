@@ -190,11 +190,27 @@ def test_other_spellings_give_the_same_fluid(read, text, options):
         ("1 2   0 0", "1 1   0 0", "more terms"),
         ("1.0   8.3144621", "722.1   8.3144621", "reducing temperature of 1"),
         ("18.9    420.0", "18.9 0.", "temperature is zero"),
+        ("#AUX", "a remark\n0.1 1. 1. 0.\n#AUX", "there are more terms"),
+        ("#PS", "#AUX\nCPP another\n#PS", "'CPP' is defined at lines"),
+        ("544-76-3", "R404A.PPF", "pseudo-pure blend"),
+        ("FEQ    !", "FEQ    !Pseudo-pure ", "pseudo-pure blend"),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_its_line(read, old, new, message):
     with pytest.raises(jaxeos.Error, match=rf"fluid\.FLD.*{message}"):
         read(edited(old, new))
+
+
+def test_a_gao_term_with_other_exponents_is_refused(read):
+    table = "0 4 0 12 1 12\n-1.69 4.33 1. 2. {} -2.85 0.37 1.11 0.45 1.24 0. 0."
+    assert to_document(read(between("10 4 ", "#AUX", table.format("2."))))["residual"][0]["type"] == "associating"
+    with pytest.raises(jaxeos.Error, match="this term is of a form"):
+        read(between("10 4 ", "#AUX", table.format("3.")))
+
+
+def test_the_recommended_ideal_gas_goes_before_a_secondary_one_of_its_name(read):
+    secondary = "@AUX\nCPP older\n" + LIMITS + "1. 8.3144621\n1 0 0 0 0 0 0\n4. 0.\n\n#AUX"
+    assert to_document(read(edited("#AUX", secondary))) == to_document(read(TEXT))
 
 
 def test_a_pseudo_pure_blend_is_not_taken_for_a_pure_fluid(read):
