@@ -11,7 +11,7 @@ from jaxeos.fitting.objective import Objective
 from jaxeos.fitting.open_properties import open_properties
 from jaxeos.fitting.optimizer import Minimum, Trial
 from jaxeos.fitting.parameters import Floats
-from jaxeos.fitting.preparation import UNKNOWN_CP0, Setup, too_many
+from jaxeos.fitting.preparation import UNKNOWN_CP0, Setup, quantity_lost_without
 from jaxeos.fitting.prior_conflict import departure
 from jaxeos.fitting.probes import Probes, Readings, read
 from jaxeos.fitting.recipe import Recipe
@@ -203,20 +203,18 @@ def _failure(comparison: Comparison, minimum: Minimum, standing: Standing, recip
             )
         return "the fit did not converge: no step improves it, yet it is at no minimum; check the data and constraints"
     fitted = comparison[comparison.data.weight > 0]
-
-    doubtful = fitted.data[np.asarray(fitted.disputed)]
+    data, doubtful, unsolved = fitted.data, np.asarray(fitted.disputed), np.isnan(fitted.calculated)
 
     def unusable(symptom: str, advice: str) -> str:
-        if any(too_many(count, fitted.data.counts[name]) for name, count in doubtful.counts.items()):
-            advice = f"the phase label of {listing(doubtful)} is in doubt, so check it first; else {advice}"
+        if quantity_lost_without(doubtful, data):
+            advice = f"the phase label of {listing(data[doubtful])} is in doubt, so check it first; else {advice}"
         if recipe.corresponding_states is False:
             advice += ", and try it with corresponding_states, which keeps the equation sound between the data"
         return f"the fit did not converge to a usable equation: {symptom}; {advice}"
 
-    for name, count in fitted.data.counts.items():
-        if too_many(unsolved := int(np.isnan(fitted.calculated[fitted.data.quantity == name]).sum()), count):
-            symptom = f"it has no stable state at {unsolved} of the {count} points of {name}"
-            return unusable(symptom, "check the fluid's constants, and the units and phase of every quantity")
+    if name := quantity_lost_without(unsolved, data):
+        symptom = f"it has no stable state at {data[unsolved].counts[name]} of the {data.counts[name]} points of {name}"
+        return unusable(symptom, "check the fluid's constants, and the units and phase of every quantity")
     for name, percent, multiple in _median_deviations(comparison):
         if multiple > _USELESS:
             symptom = f"half of the points of {name} are more than {percent:.3g} % off"

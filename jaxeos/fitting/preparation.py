@@ -140,7 +140,7 @@ def _observations(
     disputed = against_neighbours(observations.data, evident)
     # A sealed sample may well be listed at a pressure that it would boil at, but not as the only sign of its phase.
     alone = disputed & (data.weight > 0) & ~np.isin(phase, evident) & ("p_sat" not in data.counts)
-    if any(too_many(count, data.counts[name]) for name, count in data[alone].counts.items()):
+    if quantity_lost_without(alone, data):
         raise Error(
             f"{listing(data[alone])} are labelled {phase[alone][0]}, but the other data show the other phase at "
             "their states; correct their phase or their pressure"
@@ -152,17 +152,20 @@ def _check_one_phase(data: Measurements, constants: Constants, only_phase: str) 
     other = "liquid" if only_phase == "vapor" else "vapor"
     data = data[data.weight > 0]
     foreign = evident_phase(data, constants) == other
-    for name, count in data[foreign].counts.items():
-        if too_many(count, data.counts[name]):
-            raise Error(
-                f"an equation of the {only_phase} alone is asked for, but {listing(data[foreign])} have the values "
-                f'of a {other}; set phase = "all", leave them out, or check their units'
-            )
+    if quantity_lost_without(foreign, data):
+        raise Error(
+            f"an equation of the {only_phase} alone is asked for, but {listing(data[foreign])} have the values "
+            f'of a {other}; set phase = "all", leave them out, or check their units'
+        )
 
 
-def too_many(count: int, among: int) -> bool:
-    """Whether a fit cannot do without this many of a quantity's points."""
-    return count > max(_MOST_LEFT_OUT * among, 2) or count == among > 0
+def quantity_lost_without(rows: Mask, data: Measurements) -> str | None:
+    """The first quantity of which these rows are more points than a fit can do without."""
+    totals = data.counts
+    for name, count in data[rows].counts.items():
+        if count > max(_MOST_LEFT_OUT * totals[name], 2) or count == totals[name]:
+            return name
+    return None
 
 
 def _shapes(recipe: Recipe, surface: Surface, original: Fluid | None, with_defaults: bool) -> list[Shape | Mooring]:
