@@ -3,6 +3,8 @@
 The prior is made of mostly simple fluids. Alcohols, acids and their like lie well outside it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxeos.fitting.objective import PRIOR_SHARE, Objective, leverages
@@ -23,35 +25,35 @@ def needed_widening(objective: Objective, trial: Trial, *, vouched_for: bool) ->
     A prior that the user has `vouched_for` gives way only to data that it keeps from being fitted.
     """
     matrix, weighted = objective.linearized(trial)
-    if not vouched_for and (strain := _strain(objective, trial, matrix)) > _STRAINED:
+    leverage = leverages(matrix)
+    if not vouched_for and (strain := _strain(objective, trial, matrix, leverage)) > _STRAINED:
         return max(strain, _STEP)
-    return _STEP if _holds_data_back(objective, trial, matrix, weighted) else 1.0
+    fits = (trial.residuals[: objective.count], leverage), objective.without_similarity(trial, matrix, weighted)
+    return _STEP if _holds_data_back(objective, fits) else 1.0
 
 
 def departure(objective: Objective, trial: Trial) -> float:
     """How far the equation lies from the known fluids, in standard deviations of the prior before any widening."""
-    return objective.weights.widening * _strain(objective, trial, objective.linearized(trial)[0])
+    matrix = objective.linearized(trial)[0]
+    return objective.weights.widening * _strain(objective, trial, matrix, leverages(matrix))
 
 
-def _strain(objective: Objective, trial: Trial, matrix: Floats) -> float:
+def _strain(objective: Objective, trial: Trial, matrix: Floats, leverage: Floats) -> float:
     """The prior's Birge ratio. Its degrees of freedom are the directions that the data have taken over from it."""
     rows, count = objective.similarity_rows, objective.count
     alone = leverages(matrix[count:])[rows.start - count : rows.stop - count]
-    taken_over = np.sum(alone - leverages(matrix)[rows])
+    taken_over = np.sum(alone - leverage[rows])
     return float(np.sqrt(np.nansum(trial.residuals[rows] ** 2) / max(taken_over, _FEWEST_DEGREES)))
 
 
-def _holds_data_back(objective: Objective, trial: Trial, matrix: Floats, weighted: Floats) -> bool:
+def _holds_data_back(objective: Objective, fits: Sequence[tuple[Floats, Floats]]) -> bool:
     """Whether some quantity would be fitted much better without the prior, and not just for the freedom gained.
 
-    Deviations count in %, not in stated uncertainties: those are often far larger than the scatter.
+    `fits` are the residuals and leverages with the prior and without it. Deviations count in %, not in stated
+    uncertainties: those are often far larger than the scatter.
     """
     observations = objective.targets.observations
     to_relative = observations.u / np.abs(observations.values)
-    fits = (
-        (trial.residuals[: objective.count], leverages(matrix)),
-        objective.without_similarity(trial, matrix, weighted),
-    )
     deviations = np.array([np.abs(objective.in_uncertainties(residuals)) * to_relative for residuals, _ in fits])
     freedom = np.array([1 - leverage[: objective.count] for _, leverage in fits])
     for name in observations.data.counts:
