@@ -3,7 +3,7 @@
 import numpy as np
 from CoolProp.CoolProp import PropsSI
 
-from jaxeos.io.measurements import Measurements
+from jaxeos.data.measurements import Measurements
 
 _OUTPUT = {"rho": "D", "w": "A", "cp": "C", "cv": "O"}
 

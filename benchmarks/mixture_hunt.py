@@ -21,10 +21,11 @@ from equilibrium_judge import Judge, Phase
 from padded_mixtures import padded
 
 import jaxeos
-from jaxeos import Status
-from jaxeos.mixtures import runtime, tables, tasks
-from jaxeos.mixtures.solvers import pool
-from jaxeos.mixtures.stages import Packed
+from jaxeos import Status, bundled
+from jaxeos.runtime import mixture as runtime
+from jaxeos.solvers import pool
+from jaxeos.solvers.mixture import tasks
+from jaxeos.solvers.stages import Packed
 
 UNFRIENDLY = ("Water", "Hydrogen", "Helium", "n-Decane", "n-Nonane", "n-Dodecane", "CarbonDioxide")
 ROUND_TRIPS = [names for names in tasks.PAIRS if names[1] not in ("p", "q")]
@@ -36,7 +37,7 @@ Tally = dict[str, Counter[str]]
 def random_systems(count: int, seed: int) -> list[tuple[str, ...]]:
     """Two in three start from an unfriendly component. Every pair in a system has parameters."""
     partners, random = defaultdict(set), np.random.default_rng(seed)
-    for first, second in tables.pairs("multifluid"):
+    for first, second in bundled.pairs("multifluid"):
         partners[first].add(second)
         partners[second].add(first)
     systems: dict[frozenset[str], tuple[str, ...]] = {}

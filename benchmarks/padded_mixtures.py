@@ -16,11 +16,11 @@ import numpy as np
 from jax import Array
 
 import jaxeos
-from jaxeos.mixtures.algebra import weighted
-from jaxeos.mixtures.model import packed_surface
-from jaxeos.mixtures.stages import Packed
-from jaxeos.mixtures.term_tables import _FORMS, TermTables, _Other, _Table
+from jaxeos.api.mixture import packed_surface
 from jaxeos.models.coefficients import add_up
+from jaxeos.models.mixture.algebra import weighted
+from jaxeos.models.mixture.term_tables import _FORMS, TermTables, _Other, _Table
+from jaxeos.solvers.stages import Packed
 
 
 class _PaddedFunctions(eqx.Module):

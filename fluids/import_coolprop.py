@@ -9,8 +9,8 @@ from typing import Any
 import CoolProp
 from CoolProp.CoolProp import get_fluid_param_string, get_global_param_string
 
-from jaxeos.io.coolprop_import import convert
-from jaxeos.io.fluid_file import checked_fluid, save_fluid
+from jaxeos.formats.coolprop.reader import convert
+from jaxeos.formats.fluid_file import checked_fluid, save_fluid
 
 CREDIT = f"Coefficients as distributed with CoolProp {CoolProp.__version__} (Bell et al. 2014, doi:10.1021/ie4033999)."
 ACCENTS = {'"': "\u0308", "'": "\u0301", "`": "\u0300", "^": "\u0302", "~": "\u0303", "c": "\u0327", "v": "\u030c"}

@@ -9,17 +9,16 @@ import jax
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.api.mixture import Mixture
+from jaxeos.catalog.fluids import fluid, fluid_names
+from jaxeos.catalog.mixtures import blend_names, cubic, mixture
 from jaxeos.compat.propssi import PropsSI
-from jaxeos.errors import Error, StateWarning
-from jaxeos.io.catalog import fluid, fluid_names
-from jaxeos.io.coolprop_export import save_coolprop
-from jaxeos.io.fluid_file import save_fluid
-from jaxeos.io.property_table import PropertyTable, property_table, saturation_table
-from jaxeos.mixtures.catalog import blend_names, cubic, mixture
-from jaxeos.mixtures.file import save_mixture
-from jaxeos.mixtures.model import Mixture
-from jaxeos.mixtures.state import MixtureState
-from jaxeos.model import Fluid
+from jaxeos.errors import ArgumentError, DataError, Error, FileError, NoSolutionError, StateWarning, UnknownNameError
+from jaxeos.formats.coolprop.writer import save_coolprop
+from jaxeos.formats.fluid_file import save_fluid
+from jaxeos.formats.mixture_file import save_mixture
+from jaxeos.formats.property_table import PropertyTable, property_table, saturation_table
 from jaxeos.models.equation import Limits
 from jaxeos.models.ideal import IdealGas
 from jaxeos.models.neural import NeuralTerms
@@ -32,16 +31,20 @@ from jaxeos.models.terms import (
     PowerTerms,
 )
 from jaxeos.models.virial import SquareWellVirial
+from jaxeos.properties.mixture_state import MixtureState
 from jaxeos.properties.state import Saturation, Spinodal, State
 from jaxeos.properties.status import Phase, Status
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ArgumentError",
     "AssociatingTerms",
+    "DataError",
     "DoubleExponentialTerms",
     "Error",
     "ExponentialTerms",
+    "FileError",
     "Fluid",
     "GaussianTerms",
     "IdealGas",
@@ -49,6 +52,7 @@ __all__ = [
     "Mixture",
     "MixtureState",
     "NeuralTerms",
+    "NoSolutionError",
     "NonAnalyticTerms",
     "Phase",
     "PowerTerms",
@@ -60,6 +64,7 @@ __all__ = [
     "State",
     "StateWarning",
     "Status",
+    "UnknownNameError",
     "blend_names",
     "cubic",
     "fluid",

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxeos
-from jaxeos.io.output import csv_text, write_file
+from jaxeos.text.output import csv_text, write_file
 
 MODELS = {"PR": ("PR", False), "SRK": ("SRK", False), "translated PR": ("PR", True), "translated SRK": ("SRK", True)}
 QUANTITIES = ("vapour pressure", "liquid volume", "vapour volume")

@@ -7,8 +7,8 @@ import numpy as np
 
 import jaxeos
 from jaxeos import fitting, lab
-from jaxeos.io.output import csv_text, write_files
 from jaxeos.lab.reduction import densities_table
+from jaxeos.text.output import csv_text, write_files
 
 HERE = Path(__file__).parent
 MOLAR_MASS = 16.8848e-3

@@ -10,11 +10,11 @@ from typing import Any
 import CoolProp.CoolProp
 
 import jaxeos
-from jaxeos.io.catalog import bundled_documents, is_bundled
-from jaxeos.mixtures.cubics import Constants, constants_of, matched_translation
+from jaxeos import bundled
+from jaxeos.catalog.cubics import Constants, constants_of, matched_translation
 
 CREDIT = f"As distributed with CoolProp {CoolProp.__version__} (Bell et al. 2014, doi:10.1021/ie4033999)."
-BY_CAS = {document["cas"]: name for name, document in bundled_documents().items() if document.get("cas")}
+BY_CAS = {document["cas"]: name for name, document in bundled.documents().items() if document.get("cas")}
 
 
 def embedded_table(*keys: str) -> list[dict[str, Any]]:
@@ -37,8 +37,8 @@ def departure_terms(record: dict[str, Any]) -> list[dict[str, Any]]:
 def pair_entry(record: dict[str, Any], departure_names: dict[str, str]) -> dict[str, Any]:
     names = [BY_CAS[record["CAS1"]], BY_CAS[record["CAS2"]]]
     if "xi" in record:  # the reducing functions of Lemmon and Jacobsen (2004) are a special case
-        T1, T2 = (bundled_documents()[name]["T_reducing"] for name in names)
-        v1, v2 = (1 / bundled_documents()[name]["rho_reducing"] for name in names)
+        T1, T2 = (bundled.documents()[name]["T_reducing"] for name in names)
+        v1, v2 = (1 / bundled.documents()[name]["rho_reducing"] for name in names)
         gamma_v = 4 * (v1 + v2 + record["zeta"]) / (v1 ** (1 / 3) + v2 ** (1 / 3)) ** 3
         values = 1.0, (T1 + T2 + record["xi"]) / (2 * (T1 * T2) ** 0.5), 1.0, gamma_v
     else:
@@ -66,7 +66,7 @@ def blends() -> dict[str, Any]:
             jaxeos.fluid(name).name: x for name, x in zip(record["fluids"], record["mole_fractions"], strict=True)
         }
         for record in embedded_table("mole_fractions", "fluids")
-        if all(map(is_bundled, record["fluids"]))
+        if all(map(bundled.name_of, record["fluids"]))
     }
 
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from jaxeos.arrays import Floats
 from jaxeos.errors import Error
-from jaxeos.io.property_table import INPUTS, MAX_ROWS
-from jaxeos.io.readout import PROPERTIES, Floats, base_name, known_name, si_unit
-from jaxeos.io.unit_syntax import plain_text
-from jaxeos.io.units import Unit, parse_unit
+from jaxeos.formats.property_table import INPUTS, MAX_ROWS
+from jaxeos.formats.readout import PROPERTIES, base_name, known_name, si_unit
+from jaxeos.text.unit_syntax import plain_text
+from jaxeos.text.units import Unit, parse_unit
 
 PhaseName = Annotated[
     str | None,

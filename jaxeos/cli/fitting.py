@@ -29,7 +29,7 @@ def fit(
     from jaxeos.fitting.either import fit_page
     from jaxeos.fitting.mixtures import report
     from jaxeos.fitting.report import pages
-    from jaxeos.io.output import check_writable, write_file
+    from jaxeos.text.output import check_writable, write_file
 
     out = out or recipe.parent / "out"
     study = fitting.read_recipe(recipe)
@@ -131,7 +131,7 @@ def check(
     import jaxeos
     from jaxeos import fitting
     from jaxeos.fitting.report.pages import check_page
-    from jaxeos.io.output import write_file
+    from jaxeos.text.output import write_file
 
     assessment = fitting.check(jaxeos.fluid(fluid))
     if out is not None:

@@ -8,12 +8,13 @@ import numpy as np
 import typer
 
 import jaxeos
+from jaxeos.checks import check_choice
 from jaxeos.cli.arguments import PhaseName, chosen_phase, many_values, one_value
 from jaxeos.cli.terminal import AsJson, print_json, printable, remark
-from jaxeos.errors import Error
-from jaxeos.io.output import check_writable, write_file, write_files
-from jaxeos.io.toml_file import check_choice, relative, within
-from jaxeos.io.units import parse_quantity
+from jaxeos.errors import Error, within
+from jaxeos.text.output import check_writable, write_file, write_files
+from jaxeos.text.toml_file import relative
+from jaxeos.text.units import parse_quantity
 
 if TYPE_CHECKING:
     from jaxeos import lab
@@ -204,8 +205,8 @@ def cv(
 ) -> None:
     """Integrate the curvature of true isochores to cv."""
     from jaxeos import fitting, lab
-    from jaxeos.fitting.report.figures import png
     from jaxeos.lab.figures import heat_capacity_figure
+    from jaxeos.plots.style import png
 
     if (fluid is None) == (cp0 is None) or (cp0 is None) != (molar_mass is None):
         raise Error("the ideal-gas part needs either --fluid, or --cp0 with --molar-mass")

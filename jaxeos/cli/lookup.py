@@ -9,11 +9,12 @@ import typer
 from jax import Array
 
 import jaxeos
+from jaxeos import bundled
+from jaxeos.catalog import fluids as catalog
 from jaxeos.cli import arguments, mixtures, programs, subjects
 from jaxeos.cli.terminal import AsJson, FluidName, print_aligned, print_json, print_properties, printable, remark
 from jaxeos.errors import Error
-from jaxeos.io import catalog
-from jaxeos.io.readout import NAMES, PROPERTIES, Readout, base_name, phase_word, status_word
+from jaxeos.formats.readout import NAMES, PROPERTIES, Readout, base_name, phase_word, status_word
 
 
 def state(
@@ -97,8 +98,8 @@ def fluids(
     if query and not search and subjects.is_mixture(query):
         mixtures.describe(subjects.chosen(query, None, None), as_json)
         return
-    names = catalog.search(query or "")
-    if query and not search and (catalog.is_bundled(query) or catalog.is_path(query) or not names):
+    names = bundled.search(query or "")
+    if query and not search and (bundled.name_of(query) or catalog.is_path(query) or not names):
         _describe(jaxeos.fluid(query), as_json)
     elif not names:
         raise Error(f"no fluid has {query!r} in its name, aliases or CAS number")

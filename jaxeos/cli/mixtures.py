@@ -9,11 +9,11 @@ import numpy as np
 import typer
 
 import jaxeos
+from jaxeos.bundled import table
 from jaxeos.cli import arguments
 from jaxeos.cli.terminal import print_aligned, print_json, print_properties, printable, remark
 from jaxeos.errors import Error
-from jaxeos.io.readout import NAMES, Readout, phase_word, status_word
-from jaxeos.mixtures.tables import table
+from jaxeos.formats.readout import NAMES, Readout, phase_word, status_word
 
 
 def print_state(state: jaxeos.MixtureState, mixture: jaxeos.Mixture, units: list[str] | None, as_json: bool) -> None:

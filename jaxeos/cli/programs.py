@@ -27,9 +27,9 @@ import jaxeos
 from jaxeos.cli import cache
 from jaxeos.cli.arguments import referred
 from jaxeos.errors import Error
-from jaxeos.io.fluid_file import to_document
-from jaxeos.io.output import write_file
+from jaxeos.formats.fluid_file import to_document
 from jaxeos.models.compact import compact
+from jaxeos.text.output import write_file
 
 _MOST_FILES = 200
 _THRESHOLD = "jax_persistent_cache_min_compile_time_secs"

@@ -8,10 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import jaxeos
+from jaxeos import bundled
+from jaxeos.catalog import fluids as catalog
+from jaxeos.catalog.mixtures import is_blend
 from jaxeos.errors import Error
-from jaxeos.io import catalog, fluid_file
-from jaxeos.mixtures import file
-from jaxeos.mixtures.catalog import is_blend
+from jaxeos.formats import fluid_file
+from jaxeos.formats import mixture_file as file
 
 MoleFractions = Annotated[str | None, typer.Option("--x", metavar="FRACTIONS", help="Mole fractions, as in 0.7,0.3.")]
 MassFractions = Annotated[str | None, typer.Option("--mass", metavar="FRACTIONS", help="Mass fractions.")]
@@ -28,7 +30,7 @@ _FRACTIONS = re.compile(r"(?:^|(?<=\s))x\s*=\s*([^=]*?)(?=[\s,]+[^\W\d]\w*\s*=|$
 
 def is_mixture(text: str) -> bool:
     """A name that is both a blend's and a pseudo-pure fluid's means the fluid; R410A.mix is the blend."""
-    if catalog.is_bundled(text):
+    if bundled.name_of(text):
         return False
     if os.path.isfile(path := os.path.expanduser(text)):
         return file.FORMAT in fluid_file.read_text(Path(path))[0][:200]
@@ -77,7 +79,7 @@ def _components(text: str) -> list[str]:
     """Some names hold commas, so those separate only where nothing else does."""
     return (
         [text]
-        if catalog.is_bundled(text)
+        if bundled.name_of(text)
         else [part.strip() for part in re.split("[+&]" if re.search("[+&]", text) else ",", text)]
     )
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxeos.io.readout import PROPERTIES, Readout
+from jaxeos.formats.readout import PROPERTIES, Readout
 
 FluidName = Annotated[
     str, typer.Argument(metavar="FLUID", help="A bundled fluid's name, a mixture such as R32+R125, or a file.")

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import jaxeos
+from jaxeos import bundled
 from jaxeos.cli import arguments, subjects
 from jaxeos.cli.terminal import FluidName, printable
 from jaxeos.errors import Error
-from jaxeos.io import catalog
-from jaxeos.io.output import check_writable, write_file
-from jaxeos.io.readout import Readout, base_name, known_name
+from jaxeos.formats.readout import Readout, base_name, known_name
+from jaxeos.text.output import check_writable, write_file
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 
@@ -162,5 +162,5 @@ def _check_output(out: Path, fluid: str) -> None:
     """Before the work, so that none is wasted."""
     check_writable(out.parent, [out.name])
     source = os.path.expanduser(fluid)
-    if not catalog.is_bundled(fluid) and os.path.exists(source) and out.exists() and out.samefile(source):
+    if not bundled.name_of(fluid) and os.path.exists(source) and out.exists() and out.samefile(source):
         raise Error(f"{out} is the fluid's own file and would be overwritten; choose another --out")

@@ -6,11 +6,12 @@ from typing import Any
 
 import jax
 
+from jaxeos import bundled
+from jaxeos.api.fluid import Fluid
+from jaxeos.api.mixture import Mixture
+from jaxeos.catalog import fluids as catalog
+from jaxeos.catalog.mixtures import cubic, mixture
 from jaxeos.errors import Error
-from jaxeos.io import catalog
-from jaxeos.mixtures.catalog import cubic, mixture
-from jaxeos.mixtures.model import Mixture
-from jaxeos.model import Fluid
 
 Model = Fluid | Mixture
 
@@ -24,7 +25,7 @@ def model_of(fluid: Any) -> Model:
         return fluid
     if not isinstance(fluid, str):
         raise Error(f'the last argument is a fluid: a string such as "Water", a Fluid or a Mixture; got {fluid!r:.80}')
-    is_file = "::" not in fluid and "&" not in fluid and catalog.is_path(fluid) and not catalog.is_bundled(fluid)
+    is_file = "::" not in fluid and "&" not in fluid and catalog.is_path(fluid) and not bundled.name_of(fluid)
     with jax.core.eval_context():  # made now even under `jit`, so that it can be kept
         return catalog.fluid(fluid) if is_file else _parsed(fluid)
 

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos.api.fluid import Fluid
 from jaxeos.compat.fluid_strings import Model
 from jaxeos.errors import Error
-from jaxeos.model import Fluid
 from jaxeos.properties.state import State, where_defined
 from jaxeos.properties.status import Phase
 

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.tracing import is_untransformed
+from jaxeos.api.fluid import Fluid
 from jaxeos.compat import keys
 from jaxeos.compat.fluid_strings import Model, model_of
 from jaxeos.errors import Error
-from jaxeos.model import Fluid
 from jaxeos.properties.state import State, where_defined
-from jaxeos.runtime.calls import is_untransformed
 
 Output = Callable[[Model, State], Array]
 

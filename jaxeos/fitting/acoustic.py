@@ -12,11 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import optimize, stats
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
+from jaxeos.data.measurement_set import Measurements, isotherm_rows
 from jaxeos.errors import Error
-from jaxeos.fitting.observations import isotherm_rows
-from jaxeos.fitting.parameters import Floats
-from jaxeos.io.measurement_set import Measurements
-from jaxeos.model import Fluid
 from jaxeos.models.equation import GAS_CONSTANT, Equation, Limits
 from jaxeos.models.ideal import IdealGas
 from jaxeos.models.virial import SquareWellVirial

@@ -6,14 +6,15 @@ from typing import Literal
 
 import numpy as np
 
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice
+from jaxeos.data.measurement_set import AT_T_AND_P
 from jaxeos.errors import Error
 from jaxeos.fitting.observations import SATURATED
-from jaxeos.fitting.parameters import Floats
 from jaxeos.fitting.probes import Probes, read
 from jaxeos.fitting.shapes import FIRST_INSISTENCE, Bounds, Verdict
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.measurement_set import AT_T_AND_P
-from jaxeos.io.toml_file import check_choice, is_number
+from jaxeos.text.toml_file import is_number
 
 _MAX_POINTS = 20
 _FINER = 4

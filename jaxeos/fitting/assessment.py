@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
 from jaxeos.errors import Error
-from jaxeos.fitting.ancillaries import Ancillary, fit_ancillaries
 from jaxeos.fitting.constraints import DEFAULT_CONSTRAINTS, Constraint
-from jaxeos.fitting.parameters import Floats
 from jaxeos.fitting.probes import CURVES, Probes, read
 from jaxeos.fitting.shapes import Shape, Verdict
 from jaxeos.fitting.surface import Surface
-from jaxeos.model import Fluid
+from jaxeos.formats.ancillaries import Ancillary, fit_ancillaries
 from jaxeos.properties.state import State
 
 _DELTAS = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 12), np.linspace(0.12, 5, 140)])

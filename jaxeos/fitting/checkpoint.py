@@ -16,9 +16,9 @@ from jaxeos.fitting.preparation import Setup
 from jaxeos.fitting.search import SearchStep
 from jaxeos.fitting.similarity import DEFAULT_NOVELTY
 from jaxeos.fitting.stages import Standing
-from jaxeos.io.fluid_file import checked_fluid, read_json, to_document
-from jaxeos.io.output import write_file
+from jaxeos.formats.fluid_file import checked_fluid, read_json, to_document
 from jaxeos.models.equation import Limits
+from jaxeos.text.output import write_file
 
 FORMAT = "jaxeos-checkpoint"
 VERSION = 2

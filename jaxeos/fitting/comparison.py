@@ -1,20 +1,17 @@
 """How far measurements lie from an equation, by the same `state` and `saturation` that users call."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from jaxeos.errors import StateWarning
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.compounds import Compound, check_compounds
+from jaxeos.data.measurement_set import AT_T_AND_P, Measurements, listing
+from jaxeos.errors import quiet_states
 from jaxeos.fitting.observations import SATURATED
-from jaxeos.fitting.parameters import Floats, Mask
 from jaxeos.fitting.phase_labels import NOTICEABLE, choose_branches, miss
-from jaxeos.io.compounds import Compound, check_compounds
-from jaxeos.io.measurement_set import AT_T_AND_P, Measurements, listing
-from jaxeos.model import Fluid
 
 # Below this part of the reducing temperature, the reducing density lies between the liquid and the vapour.
 _SUBCRITICAL = 0.98
@@ -85,14 +82,6 @@ class Comparison:
         rows = np.ones(len(self.data), dtype=bool) if source is None else self.data.source == source
         quantity, deviations = self.data.quantity[rows], self.deviation_percent[rows]
         return {name: Statistics.of(deviations[quantity == name]) for name in self.data.counts if name in quantity}
-
-
-@contextmanager
-def quiet_states() -> Iterator[None]:
-    """For callers that report the failed states themselves."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StateWarning)
-        yield
 
 
 def compound_of(fluid: Fluid) -> Compound:

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxeos.errors import Error
-from jaxeos.fitting.comparison import Comparison, compare, quiet_states
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
+from jaxeos.data.measurement_set import AT_T_AND_P, Measurements, listing
+from jaxeos.errors import Error, quiet_states
+from jaxeos.fitting.comparison import Comparison, compare
 from jaxeos.fitting.objective import Objective
 from jaxeos.fitting.open_properties import open_properties
 from jaxeos.fitting.optimizer import Minimum, Trial
-from jaxeos.fitting.parameters import Floats
 from jaxeos.fitting.preparation import UNKNOWN_CP0, Setup, quantity_lost_without
 from jaxeos.fitting.prior_conflict import departure
 from jaxeos.fitting.probes import Probes, Readings, read
@@ -26,8 +28,6 @@ from jaxeos.fitting.uncertainty import (
     shared_errors,
 )
 from jaxeos.fitting.weighting import TYPICAL_UNCERTAINTY
-from jaxeos.io.measurement_set import AT_T_AND_P, Measurements, listing
-from jaxeos.model import Fluid
 from jaxeos.models.covariance import Covariance
 from jaxeos.models.equation import Limits
 from jaxeos.models.open_properties import describe

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from jaxeos.checks import check_choice
 from jaxeos.errors import Error
 from jaxeos.fitting.probes import CURVES
-from jaxeos.io.toml_file import check_choice, is_number
+from jaxeos.text.toml_file import is_number
 
 # For each property: the kind of its unit, if it can be typed with one, and the power of the molar mass that takes
 # its molar value to the SI value that jaxeos reports.

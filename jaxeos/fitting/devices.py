@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
+from jaxeos.arrays import Floats
 from jaxeos.errors import Error
-from jaxeos.fitting.parameters import Floats
 
 CHUNK = 128
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxeos.fitting.parameters import Floats, names_of, values_of
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
+from jaxeos.fitting.parameters import names_of, values_of
 from jaxeos.fitting.surface import Surface
-from jaxeos.model import Fluid
 from jaxeos.models.equation import Equation
 from jaxeos.models.terms import GaussianTerms, PowerTerms
 

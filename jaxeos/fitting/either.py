@@ -3,17 +3,17 @@
 from os import PathLike
 from typing import Any
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.api.mixture import Mixture
+from jaxeos.data.measurement_set import Measurements
+from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.errors import Error
 from jaxeos.fitting import comparison
 from jaxeos.fitting.mixtures import report
 from jaxeos.fitting.mixtures.comparison import compare_mixture
-from jaxeos.fitting.mixtures.data import MixtureMeasurements
 from jaxeos.fitting.mixtures.fitter import MixtureFitResult
 from jaxeos.fitting.report import pages
 from jaxeos.fitting.result import FitResult
-from jaxeos.io.measurement_set import Measurements
-from jaxeos.mixtures.model import Mixture
-from jaxeos.model import Fluid
 
 
 def compare(fluid: Fluid | Mixture, data: Measurements | MixtureMeasurements) -> Any:

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxeos.arrays import Floats
 from jaxeos.fitting.draft import Coupling, Draft, Prior, Term
-from jaxeos.fitting.parameters import Floats
 from jaxeos.fitting.similarity import other_fluids
 
 _POWERS = {1: (0, 0.5, 1, 2, 3, 4, 6, 8, 11, 15), 2: (0, 1, 2, 4, 6, 8, 11, 15, 20), 3: (0, 2, 6, 12), 4: (2,)}

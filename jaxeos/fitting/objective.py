@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from jaxeos.arrays import Floats
 from jaxeos.fitting.anchors import Mooring
 from jaxeos.fitting.draft import Draft
 from jaxeos.fitting.observations import Observations, Residuals
 from jaxeos.fitting.optimizer import Trial
-from jaxeos.fitting.parameters import Floats
 from jaxeos.fitting.probes import Probes, Readings, jacobian, read
 from jaxeos.fitting.shapes import Bounds, Shape, apply_bounds
 from jaxeos.fitting.shared_errors import Projection

@@ -5,24 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
 from jaxeos.fitting import roots
-from jaxeos.fitting.parameters import Floats, Indices, Mask
 from jaxeos.fitting.phase_labels import Branches, choose_branches, evident_phase, miss
 from jaxeos.fitting.probes import Probes
 from jaxeos.fitting.surface import Surface
 from jaxeos.fitting.weighting import TYPICAL_UNCERTAINTY
-from jaxeos.io.measurement_set import AT_T_AND_P, Measurements
 
 SATURATED = ("p_sat", "rho_liq", "rho_vap")
-_SAME_TEMPERATURE = 5e-4
 _PROPERTY = {"p_sat": "p", "rho_liq": "rho", "rho_vap": "rho"}
-
-
-def isotherm_rows(T: Floats) -> list[Indices]:
-    """The positions of each isotherm's points, coldest first. A scan in small steps of T is no isotherm."""
-    order = np.argsort(T, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(np.log(T[order])) > _SAME_TEMPERATURE) + 1)
-    return [rows for rows in runs if len(rows) and np.ptp(np.log(T[rows])) <= 2 * _SAME_TEMPERATURE]
 
 
 class Observations:

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.measurement_set import AT_T_AND_P
 from jaxeos.fitting.objective import Objective
 from jaxeos.fitting.observations import SATURATED
 from jaxeos.fitting.optimizer import Trial
-from jaxeos.fitting.parameters import Floats, Mask
 from jaxeos.fitting.preparation import UNKNOWN_CP0, Setup
 from jaxeos.fitting.probes import Probes
 from jaxeos.fitting.uncertainty import percent_uncertainty, sampled
-from jaxeos.io.measurement_set import AT_T_AND_P
 from jaxeos.models.open_properties import OpenProperty
 
 # The median standard uncertainty in % above which a property is open: well beyond what a routine measurement gives.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from jaxeos.fitting.parameters import Floats
+from jaxeos.arrays import Floats
 
 # What a step pays for each residual that ceases to exist: as much as a five-sigma point.
 _LOST_ROW_COST = 25.0

@@ -8,13 +8,10 @@ from typing import Any, TypeVar
 import equinox as eqx
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxeos.arrays import Floats, Mask
 from jaxeos.errors import Error
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 Tree = TypeVar("Tree")
 
 _GROUP = re.compile(r"^residual\[\d+\]\.")

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jaxeos.fitting.parameters import Floats, Mask
-from jaxeos.io.measurement_set import Measurements
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.measurement_set import Measurements
 from jaxeos.models.equation import GAS_CONSTANT
 
 # A miss is |ln(calculated/measured)|. These are the least gap between two misses that means anything, the gap that

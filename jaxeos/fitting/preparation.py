@@ -6,14 +6,20 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 
-from jaxeos.errors import Error
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Mask
+from jaxeos.catalog.fluids import fluid
+from jaxeos.data.compounds import Compound, check_compounds
+from jaxeos.data.measurement_set import Measurements, listing
+from jaxeos.data.substances import identify
+from jaxeos.errors import Error, within
 from jaxeos.fitting.anchors import Mooring
 from jaxeos.fitting.comparison import compound_of
 from jaxeos.fitting.constraints import DEFAULT_CONSTRAINTS
 from jaxeos.fitting.draft import Draft, field_of
 from jaxeos.fitting.objective import Targets, rectilinear_diameter
 from jaxeos.fitting.observations import SATURATED, Observations
-from jaxeos.fitting.parameters import Mask, matching, names_of
+from jaxeos.fitting.parameters import matching, names_of
 from jaxeos.fitting.phase_labels import against_neighbours, evident_phase
 from jaxeos.fitting.recipe import MAX_FREE, Recipe
 from jaxeos.fitting.shapes import Shape
@@ -21,12 +27,6 @@ from jaxeos.fitting.similarity import DEFAULT_NOVELTY, corresponding_states
 from jaxeos.fitting.stages import Plan
 from jaxeos.fitting.starting import Constants, first_draft, guess_ideal_gas, has_caloric_data, phase_of
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.catalog import fluid
-from jaxeos.io.compounds import Compound, check_compounds
-from jaxeos.io.measurement_set import Measurements, listing
-from jaxeos.io.substances import identify
-from jaxeos.io.toml_file import within
-from jaxeos.model import Fluid
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.models.ideal import IdealGas
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxeos.arrays import Floats
 from jaxeos.fitting.objective import PRIOR_SHARE, Objective, leverages
 from jaxeos.fitting.optimizer import Trial
-from jaxeos.fitting.parameters import Floats
 from jaxeos.fitting.weighting import TYPICAL_UNCERTAINTY
 
 MAX_WIDENING = 16.0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxeos.arrays import Floats, Mask
 from jaxeos.fitting import roots
-from jaxeos.fitting.parameters import Floats, Mask
 from jaxeos.fitting.surface import Surface
 
 CURVES = ("ideal_curve", "boyle_curve", "joule_thomson_curve", "joule_inversion_curve")

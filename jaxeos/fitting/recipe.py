@@ -7,16 +7,17 @@ from typing import Literal
 
 import numpy as np
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.checks import check_choice
+from jaxeos.data.measurement_set import QUANTITIES, Measurements
 from jaxeos.errors import Error
 from jaxeos.fitting.anchors import Anchor
 from jaxeos.fitting.constraints import Constraint
 from jaxeos.fitting.similarity import DEFAULT_NOVELTY
 from jaxeos.fitting.weighting import LOSSES
-from jaxeos.io.measurement_set import QUANTITIES, Measurements
-from jaxeos.io.toml_file import check_choice, is_number
-from jaxeos.model import Fluid
 from jaxeos.models.ideal import IdealGas
 from jaxeos.models.terms import Terms
+from jaxeos.text.toml_file import is_number
 
 MAX_POINTS = 100_000
 MAX_TERMS = 80

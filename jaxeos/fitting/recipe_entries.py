@@ -5,19 +5,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from jaxeos.errors import Error
-from jaxeos.io.catalog import fluid
-from jaxeos.io.toml_file import (
-    check_choice,
-    check_keys,
-    is_number,
-    relative,
-    typed,
-    within,
-)
-from jaxeos.model import Fluid
+from jaxeos.api.fluid import Fluid
+from jaxeos.catalog.fluids import fluid
+from jaxeos.checks import check_choice
+from jaxeos.errors import Error, within
 from jaxeos.models.terms import ExponentialTerms, GaussianTerms, PowerTerms, Terms
 from jaxeos.models.virial import SquareWellVirial
+from jaxeos.text.toml_file import check_keys, is_number, relative, typed
 
 TOP_LEVEL = (
     *("version", "data", "validation", "start", "phase", "loss", "search", "free", "fixed", "weights", "objective"),

@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxeos.errors import Error
+from jaxeos.data.measurements import Measurements, read_measurements
+from jaxeos.errors import Error, within
 from jaxeos.fitting.anchors import Anchor
 from jaxeos.fitting.constraints import Constraint
 from jaxeos.fitting.mixtures.recipe_file import mixture_recipe
@@ -20,18 +21,9 @@ from jaxeos.fitting.recipe_entries import (
     relative_uncertainty,
     terms_of,
 )
-from jaxeos.io.measurements import Measurements, read_measurements
-from jaxeos.io.toml_file import (
-    check_keys,
-    check_version,
-    each_table,
-    read_toml,
-    relative,
-    typed,
-    within,
-)
-from jaxeos.io.units import parse_quantity
 from jaxeos.models.ideal import IdealGas
+from jaxeos.text.toml_file import check_keys, check_version, each_table, read_toml, relative, typed
+from jaxeos.text.units import parse_quantity
 
 VERSION = 1
 _KINDS_OF_OPTIONS: dict[str, type] = {

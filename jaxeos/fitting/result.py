@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats, Mask
 from jaxeos.errors import Error
 from jaxeos.fitting.comparison import Comparison
-from jaxeos.fitting.parameters import Floats, Mask
 from jaxeos.fitting.search import SearchStep
 from jaxeos.fitting.shapes import Verdict
 from jaxeos.fitting.shared_errors import SharedError
 from jaxeos.fitting.uncertainty import Coefficient
 from jaxeos.fitting.weighting import OUTLIER_THRESHOLD
-from jaxeos.model import Fluid
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

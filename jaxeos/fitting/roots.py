@@ -6,7 +6,7 @@ not have. These follow each root from where it was at the previous step instead,
 
 import numpy as np
 
-from jaxeos.fitting.parameters import Floats, Mask
+from jaxeos.arrays import Floats, Mask
 from jaxeos.fitting.surface import Surface
 
 # Newton's method converges quadratically, so after a step this small only rounding error is left.

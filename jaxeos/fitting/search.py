@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxeos.arrays import Floats, Indices, Mask
+from jaxeos.data.measurement_set import isotherm_rows
 from jaxeos.fitting.draft import Draft, Term, field_of
 from jaxeos.fitting.objective import Objective
-from jaxeos.fitting.observations import isotherm_rows
 from jaxeos.fitting.optimizer import Trial
-from jaxeos.fitting.parameters import Floats, Indices, Mask
-from jaxeos.fitting.subsets import Regression, Subset, cross_validate, left_out
 from jaxeos.fitting.weighting import LOSSES
+from jaxeos.solvers.subsets import Regression, Subset, cross_validate, left_out
 
 # Up to this many terms share the compiled code of the smallest table.
 TABLE_ROWS, _LARGE_TABLE_ROWS = 24, 56

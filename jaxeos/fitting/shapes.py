@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxeos.arrays import Floats
 from jaxeos.errors import Error
 from jaxeos.fitting.constraints import PROPERTIES, Constraint
-from jaxeos.fitting.parameters import Floats
 from jaxeos.fitting.probes import CURVES, Probes, read
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.units import parse_quantity
+from jaxeos.text.units import parse_quantity
 
 FIRST_INSISTENCE = -3
 # These apply to the scaled derivative y⁽ᵏ⁾ Lᵏ/|y|, where L is the length of the range, or T if that is less.

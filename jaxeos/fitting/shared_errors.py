@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxeos.fitting.parameters import Floats
+from jaxeos.arrays import Floats
 from jaxeos.fitting.weighting import Loss
 
 _REWEIGHTINGS = 8

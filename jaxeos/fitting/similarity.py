@@ -8,11 +8,12 @@ from functools import cache
 
 import numpy as np
 
-from jaxeos.fitting.parameters import Floats
+from jaxeos import bundled
+from jaxeos.arrays import Floats
+from jaxeos.catalog.fluids import fluid
 from jaxeos.fitting.probes import Probes
 from jaxeos.fitting.shapes import Bounds
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.catalog import bundled_documents, fluid
 
 _TABLED_TYPES, _TABLE_ROWS = {"power", "gaussian", "exponential"}, 24
 _PROPERTIES = ("Z", "residual_gibbs", "stiffness", "cv_residual")
@@ -35,7 +36,7 @@ def _short_equations() -> list[Surface]:
         tabled = all(group["type"] in _TABLED_TYPES for group in groups)
         return tabled and sum(len(group["n"]) for group in groups) <= _TABLE_ROWS
 
-    documents = sorted(bundled_documents().items())
+    documents = sorted(bundled.documents().items())
     return [Surface(fluid(name)) for name, own in documents if is_short(own["residual"]) and "blend" not in own]
 
 

@@ -6,15 +6,16 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from scipy.optimize import nnls
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Mask
+from jaxeos.catalog.fluids import fluid
+from jaxeos.data.measurement_set import Measurements
 from jaxeos.errors import Error
 from jaxeos.fitting.draft import SHAPE_FIELDS, Draft, Prior, default_prior, field_of
 from jaxeos.fitting.gas_prior import with_gas_series
 from jaxeos.fitting.observations import SATURATED, Observations
-from jaxeos.fitting.parameters import Mask, choose_free, matching, names_of, values_of
+from jaxeos.fitting.parameters import choose_free, matching, names_of, values_of
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.catalog import fluid
-from jaxeos.io.measurement_set import Measurements
-from jaxeos.model import Fluid
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import GAS_CONSTANT, Equation
 from jaxeos.models.ideal import IdealGas

@@ -15,8 +15,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.fitting.devices import Kernel
-from jaxeos.fitting.parameters import Floats, Indices, Mask, names_of, values_of, with_values
+from jaxeos.fitting.parameters import names_of, values_of, with_values
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation
 from jaxeos.properties import higher

@@ -9,18 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats, Indices, Mask
+from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
 from jaxeos.errors import Error
 from jaxeos.fitting.draft import LINEAR_FIELDS, field_of
 from jaxeos.fitting.objective import Objective
 from jaxeos.fitting.observations import Observations, Residuals
 from jaxeos.fitting.optimizer import Trial
-from jaxeos.fitting.parameters import Floats, Indices, Mask, names_of, values_of, with_values
+from jaxeos.fitting.parameters import names_of, values_of, with_values
 from jaxeos.fitting.probes import Probes, jacobian, read
 from jaxeos.fitting.shared_errors import SharedError
 from jaxeos.fitting.starting import has_caloric_data
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.measurement_set import AT_T_AND_P, Measurements
-from jaxeos.model import Fluid
 
 _SAMPLED_STATES = 1000
 # Borrowed terms never have quite the form of the truth. Fits to data generated from other equations (R125, ethane,

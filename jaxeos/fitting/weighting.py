@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxeos.fitting.parameters import Floats, Mask
+from jaxeos.arrays import Floats, Mask
 
 # Relative, for points that state none. They are first guesses: the fit replaces them with the scatter it finds.
 TYPICAL_UNCERTAINTY = {

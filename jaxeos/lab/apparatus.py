@@ -8,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice
 from jaxeos.errors import Error
-from jaxeos.io.toml_file import check_choice, is_number
-from jaxeos.lab.uncertainty import Correlations, Floats, correlation_matrix
+from jaxeos.lab.uncertainty import Correlations, correlation_matrix
+from jaxeos.text.toml_file import is_number
 
 # Each input of a reduction that is not a dead volume, and its kind of unit.
 CONSTANTS = {

@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxeos.errors import Error
-from jaxeos.io.output import write_file
-from jaxeos.io.toml_file import check_keys, check_version, each_table, read_toml, relative, typed, within
-from jaxeos.io.units import parse_quantity, parse_unit
+from jaxeos.errors import Error, within
 from jaxeos.lab.apparatus import CONSTANTS, OF_A_READING, Apparatus, DeadVolume, Uncertainty
+from jaxeos.text.output import write_file
+from jaxeos.text.toml_file import check_keys, check_version, each_table, read_toml, relative, typed
+from jaxeos.text.units import parse_quantity, parse_unit
 
 VERSION = 1
 _TOP_LEVEL = ("version", "name")

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve
 
+from jaxeos.arrays import Floats
+from jaxeos.catalog.fluids import fluid
+from jaxeos.checks import check_choice
 from jaxeos.errors import Error
-from jaxeos.io.catalog import fluid
-from jaxeos.io.toml_file import check_choice
 from jaxeos.lab.apparatus import Apparatus
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.reduction import Reduction, reduce
 from jaxeos.lab.sample import HasStates, densities
-from jaxeos.lab.uncertainty import Budget, Floats, Input, budget, correlation_matrix, normalized_error
+from jaxeos.lab.uncertainty import Budget, Input, budget, correlation_matrix, normalized_error
 
 Given = Input | ArrayLike
 _MAX_STEPS, _MAX_READINGS = 20, 3000

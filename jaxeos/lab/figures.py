@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxeos.fitting.report.figures import add_legend, panels, source_style
 from jaxeos.lab.integration import HeatCapacity
+from jaxeos.plots.style import add_legend, panels, source_style
 
 _LEGEND_ISOCHORES = 15
 

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
+from jaxeos.arrays import Floats, Mask
+from jaxeos.checks import check_choice
+from jaxeos.data.measurement_set import Measurements
 from jaxeos.errors import Error
-from jaxeos.io.measurement_set import Measurements
-from jaxeos.io.output import csv_text
-from jaxeos.io.toml_file import check_choice
-from jaxeos.io.units import checked_molar_mass
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.sample import HasStates, ideal_cv
-from jaxeos.lab.slopes import Isochore, Mask, fit_isochore
-from jaxeos.lab.uncertainty import Floats
+from jaxeos.lab.slopes import Isochore, fit_isochore
 from jaxeos.models.equation import GAS_CONSTANT
+from jaxeos.text.output import csv_text
+from jaxeos.text.units import checked_molar_mass
 
 # The integral starts at zero density. If the thinnest isochore is above this part of the densest, it is a guess.
 _THINNEST = 0.4

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxeos.arrays import Floats
 from jaxeos.errors import Error
-from jaxeos.lab.uncertainty import Floats
 
 _NUMBERS = ("T", "p", "mass", "rho", "u_rho")
 _MAX_LABEL = 30

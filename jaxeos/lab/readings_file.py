@@ -8,19 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxeos.errors import Error
-from jaxeos.io.decoding import MAX_BYTES, MAX_ROWS, decode, read_bytes, too_many_rows
-from jaxeos.io.headers import RELATIVE_UNITS, Heading, bare_unit, name_key, read_heading
-from jaxeos.io.measurements import OLD_OFFICE_SIGNATURE, ZIP_SIGNATURE
-from jaxeos.io.number_cells import NumberStyle, StoredNumber, is_number, is_placeholder
-from jaxeos.io.sheets import MAX_TITLE_ROWS, Row, Sheet, text_sheet, workbook_sheets
-from jaxeos.io.table_layout import Column, choose_column, is_comment, is_unit_row, with_units
-from jaxeos.io.tables import is_marked, row_ranges
-from jaxeos.io.toml_file import within
-from jaxeos.io.unit_syntax import plain_text
-from jaxeos.io.units import convert
+from jaxeos.arrays import Floats
+from jaxeos.data.measurements import OLD_OFFICE_SIGNATURE, ZIP_SIGNATURE
+from jaxeos.data.tables.headers import RELATIVE_UNITS, Heading, bare_unit, name_key, read_heading
+from jaxeos.data.tables.layout import Column, choose_column, is_comment, is_unit_row, with_units
+from jaxeos.data.tables.number_cells import NumberStyle, StoredNumber, is_number, is_placeholder
+from jaxeos.data.tables.reader import is_marked, row_ranges
+from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, Row, Sheet, text_sheet, workbook_sheets
+from jaxeos.errors import Error, within
 from jaxeos.lab.readings import Readings
-from jaxeos.lab.uncertainty import Floats
+from jaxeos.text.decoding import MAX_BYTES, MAX_ROWS, decode, read_bytes, too_many_rows
+from jaxeos.text.unit_syntax import plain_text
+from jaxeos.text.units import convert
 
 _KINDS = {"T": "temperature", "p": "pressure", "mass": "mass", "rho": "density", "u_rho": "density"}
 _LABELS = ("isochore", "filling", "run", "series")

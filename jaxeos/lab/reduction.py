@@ -8,15 +8,16 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice
+from jaxeos.data.measurement_set import Measurements
 from jaxeos.errors import Error
-from jaxeos.io.measurement_set import Measurements
-from jaxeos.io.output import csv_text, write_file
-from jaxeos.io.toml_file import check_choice
 from jaxeos.lab.apparatus import OF_A_FILLING, Apparatus, swollen_volume
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.references import for_each_reading
 from jaxeos.lab.sample import HasStates, Local, Sample, at_density, at_pressure
-from jaxeos.lab.uncertainty import Budget, Floats, Input, budget, correlation_matrix, root_of
+from jaxeos.lab.uncertainty import Budget, Input, budget, correlation_matrix, root_of
+from jaxeos.text.output import csv_text, write_file
 
 # No cell swells by this much, nor does so much of a filling sit in dead volumes.
 _IMPLAUSIBLE_CHANGE = 0.5

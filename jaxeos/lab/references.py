@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxeos.data.measurement_set import Measurements, isotherm_rows
 from jaxeos.errors import Error
-from jaxeos.fitting.observations import isotherm_rows
-from jaxeos.io.measurement_set import Measurements
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.sample import HasStates, densities
 

@@ -7,10 +7,9 @@ from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 import jax
 import numpy as np
 
-from jaxeos.errors import Error
-from jaxeos.fitting.comparison import quiet_states
-from jaxeos.lab.uncertainty import Floats
-from jaxeos.model import Fluid
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
+from jaxeos.errors import Error, quiet_states
 
 
 @runtime_checkable

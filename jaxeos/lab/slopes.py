@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import least_squares
 
+from jaxeos.arrays import Floats, Mask
 from jaxeos.errors import Error
-from jaxeos.lab.uncertainty import Floats
 
-Mask = NDArray[np.bool_]
 PARAMETERS = 5
 FEWEST_TEMPERATURES = PARAMETERS + 2
 # Readings closer than this part of the usual step in T are repeats of one point.

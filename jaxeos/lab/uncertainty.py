@@ -7,13 +7,14 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice
 from jaxeos.errors import Error
-from jaxeos.io.toml_file import check_choice, is_number
+from jaxeos.text.toml_file import is_number
 
-Floats = NDArray[np.float64]
 Correlations = Mapping[tuple[str, str], float]
 _VALUES_AT_ONCE = 200_000
 

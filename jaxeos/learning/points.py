@@ -8,18 +8,18 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.data.measurement_set import QUANTITIES, Measurements
 from jaxeos.errors import Error
 from jaxeos.fitting.observations import SATURATED, Observations, Residuals
 from jaxeos.fitting.probes import read
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.measurement_set import QUANTITIES, Measurements
-from jaxeos.model import Fluid
 
 
 class Points(eqx.Module):
     """Measurements in molar SI, each with the density at which the search for its state starts.
 
-    `points[rows]` selects a minibatch. `quantity` counts through `jaxeos.io.measurement_set.QUANTITIES`.
+    `points[rows]` selects a minibatch. `quantity` counts through `jaxeos.data.measurement_set.QUANTITIES`.
     """
 
     quantity: Array

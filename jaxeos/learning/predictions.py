@@ -8,19 +8,20 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos._jax.tracing import frozen
+from jaxeos.data.measurement_set import AT_T_AND_P, QUANTITIES
 from jaxeos.errors import Error
 from jaxeos.fitting.observations import SATURATED
 from jaxeos.fitting.weighting import CAUCHY_SCALE, HUBER_SCALE
-from jaxeos.io.measurement_set import AT_T_AND_P, QUANTITIES
 from jaxeos.learning.points import Points
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.properties.status import Status
 from jaxeos.runtime.sharding import over_devices
-from jaxeos.solvers import equilibrium
 from jaxeos.solvers.bracket import Probe, iterate_until_done, outcome, search, tolerances
-from jaxeos.solvers.implicit import Unknowns, frozen, implicit_root
+from jaxeos.solvers.implicit import Unknowns, implicit_root
+from jaxeos.solvers.pure import equilibrium
 
 _MAX_SATURATION_STEPS = 30
 _LOSSES = {

@@ -13,11 +13,11 @@ import optax
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.data.measurement_set import Measurements
 from jaxeos.errors import Error, StateWarning
-from jaxeos.io.measurement_set import Measurements
 from jaxeos.learning import predictions
 from jaxeos.learning.points import Points, locate
-from jaxeos.model import Fluid
 from jaxeos.models.equation import Equation
 from jaxeos.models.neural import NeuralTerms
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
+from jaxeos._jax.methods import quick_method
 from jaxeos.errors import Error
-from jaxeos.methods import quick_method
 from jaxeos.models.blend import BlendLines
 from jaxeos.models.coefficients import add_up
 from jaxeos.models.ideal import IdealGas

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
 from jaxeos.errors import Error, StateWarning
-from jaxeos.io.property_table import number_list
-from jaxeos.io.readout import Floats, Readout, known_name, si_values
-from jaxeos.model import Fluid
+from jaxeos.formats.property_table import number_list
+from jaxeos.formats.readout import Readout, known_name, si_values
 from jaxeos.plots.isolines import RUNNING, Isoline, trace
 from jaxeos.plots.labels import Labeller
 from jaxeos.plots.levels import round_levels

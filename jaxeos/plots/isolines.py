@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxeos.io.readout import Floats, many_states
+from jaxeos.arrays import Floats
+from jaxeos.formats.readout import many_states
 from jaxeos.plots.region import Region
 from jaxeos.properties.state import State
 

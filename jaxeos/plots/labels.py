@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from jaxeos.io.readout import Floats
+from jaxeos.arrays import Floats
 
 _FONT_SIZE = 7.0  # points, as are all distances here
 _CHARACTER_WIDTH = 0.62 * _FONT_SIZE

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from jaxeos.io.readout import Floats, Readout
+from jaxeos.arrays import Floats
+from jaxeos.formats.readout import Readout
 from jaxeos.plots.region import Region
 
 _MOST_LINES = 14

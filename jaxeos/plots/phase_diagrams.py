@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxeos.api.mixture import Mixture
+from jaxeos.arrays import Floats
 from jaxeos.errors import Error, StateWarning
-from jaxeos.io.property_table import number_list
-from jaxeos.io.readout import Floats, Readout, known_name
-from jaxeos.mixtures.model import Mixture
+from jaxeos.formats.property_table import number_list
+from jaxeos.formats.readout import Readout, known_name
 from jaxeos.properties.status import Status
 
 _MOST_LINES = 10

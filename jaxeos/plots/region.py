@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxeos.api.fluid import Fluid
 from jaxeos.errors import Error
-from jaxeos.io.property_table import number_list
-from jaxeos.io.readout import many_states, si_values
-from jaxeos.model import Fluid
+from jaxeos.formats.property_table import number_list
+from jaxeos.formats.readout import many_states, si_values
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Status
 

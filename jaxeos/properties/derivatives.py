@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxeos.fusion import fused
+from jaxeos._jax.fusion import fused
 from jaxeos.models.coefficients import add_up
 from jaxeos.models.compact import compact, is_compact
 from jaxeos.models.equation import Equation

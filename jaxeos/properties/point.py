@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxeos.fusion import fused
+from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation, float_arrays
 from jaxeos.properties.derivatives import Derivatives, isothermal, second_order
 

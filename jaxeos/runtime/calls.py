@@ -12,22 +12,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.structure import flatten
+from jaxeos._jax.tracing import is_untransformed
+from jaxeos.checks import numbers
 from jaxeos.errors import Error, StateWarning
 from jaxeos.models.equation import Equation, Limits
 from jaxeos.properties.state import Saturation, Spinodal, State
 from jaxeos.properties.status import Status
 from jaxeos.runtime import eager, traced
 from jaxeos.runtime.prepared import Origin, prepare, traced_dome
-from jaxeos.runtime.structure import flatten, is_traced
-from jaxeos.solvers import tasks
-from jaxeos.solvers.flash import INPUTS, PAIRS
-from jaxeos.solvers.precision import SinglePrecision
+from jaxeos.solvers.pure import tasks
+from jaxeos.solvers.pure.flash import INPUTS, PAIRS
+from jaxeos.solvers.pure.precision import SinglePrecision
 
 INPUT_NAMES = (*INPUTS, "rho_molar", "s_molar", "h_molar", "u_molar")
 PHASES = ("liquid", "vapor", "cold_liquid")
-
-with jax.core.eval_context():
-    _UNTRANSFORMED = jax.extend.core.get_opaque_trace_state()
 
 
 class Subject(NamedTuple):
@@ -71,32 +70,6 @@ def temperatures(T: Any) -> Array:
     if isinstance(values, np.ndarray) and not values.ndim and not 0 < values < np.inf:
         raise Error(f"T must be a positive temperature in K; got {values}")
     return jnp.asarray(values)
-
-
-def numbers(name: str, value: Any) -> Any:
-    """A float array: NumPy's, unless the value is traced or lives on an accelerator or on several devices."""
-    if type(value) is float:
-        return np.array(value)
-    if is_traced(value) or (isinstance(value, jax.Array) and not _is_on_one_cpu(value)):
-        return jnp.asarray(value, dtype=float)
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind in "fiu" and not hasattr(value, "units"):
-            return (
-                np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else array.astype(float, copy=False)
-            )
-    except ValueError:
-        pass
-    raise Error(f"{name} must be a real number or a regular array of them, in SI without a unit; got {value!r:.80}")
-
-
-def is_untransformed() -> bool:
-    """Whether the caller is outside `jit`, `vmap` and `grad`, and so can be told of a failure."""
-    return jax.extend.core.get_opaque_trace_state() == _UNTRANSFORMED
-
-
-def _is_on_one_cpu(array: Array) -> bool:
-    return [device.platform for device in array.devices()] == ["cpu"]
 
 
 @cache

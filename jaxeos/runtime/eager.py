@@ -16,12 +16,12 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.structure import Structure
 from jaxeos.runtime.prepared import Prepared
-from jaxeos.runtime.structure import Structure
 from jaxeos.runtime.traced import SMALL_BATCH, solved
-from jaxeos.solvers.dome import Dome
-from jaxeos.solvers.shortcuts import NEAR_DOME, shortcuts
-from jaxeos.solvers.tasks import Task
+from jaxeos.solvers.pure.dome import Dome
+from jaxeos.solvers.pure.shortcuts import NEAR_DOME, shortcuts
+from jaxeos.solvers.pure.tasks import Task
 
 _SMALL_CHUNK = 128
 _CHUNK = 12500

@@ -8,15 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxeos._jax.structure import Structure, flatten
+from jaxeos._jax.tracing import frozen, is_traced
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation, Limits
 from jaxeos.runtime import stored_curves
-from jaxeos.runtime.structure import Structure, flatten, is_traced
-from jaxeos.solvers.dome import Dome
-from jaxeos.solvers.implicit import frozen
-from jaxeos.solvers.interpolation import interpolate
-from jaxeos.solvers.precision import single_dome, with_floats
-from jaxeos.solvers.tracing import Curve, no_curve, packed_limits, trace_curve
+from jaxeos.solvers.pure.dome import Dome
+from jaxeos.solvers.pure.interpolation import interpolate
+from jaxeos.solvers.pure.precision import single_dome, with_floats
+from jaxeos.solvers.pure.tracing import Curve, no_curve, packed_limits, trace_curve
 
 
 class Prepared:

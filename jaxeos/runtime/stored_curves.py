@@ -5,19 +5,16 @@ A curve is filed under a digest of everything that it depends on, so a changed e
 """
 
 import hashlib
-from pathlib import Path
 
 import jax
 import numpy as np
 
+from jaxeos.bundled import DATA_FOLDER
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation, Limits
-from jaxeos.solvers.dome import COLUMNS, Landmarks
-from jaxeos.solvers.tracing import Curve, packed_limits
+from jaxeos.solvers.pure.dome import COLUMNS, Landmarks
+from jaxeos.solvers.pure.tracing import Curve, packed_limits
 
-_PACKAGE = Path(__file__).parents[1]
-# A wheel has the bundled data inside the package; a checkout has it beside the package.
-DATA_FOLDER = _PACKAGE / "fluids" if (_PACKAGE / "fluids").is_dir() else _PACKAGE.parent / "fluids"
 CURVES_FILE = DATA_FOLDER / "curves.npz"
 
 

@@ -17,14 +17,14 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
+from jaxeos._jax.structure import Structure
+from jaxeos._jax.tracing import frozen
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation
 from jaxeos.runtime.sharding import over_devices
-from jaxeos.runtime.structure import Structure
-from jaxeos.solvers.dome import Dome
-from jaxeos.solvers.implicit import frozen
-from jaxeos.solvers.solution import Solution
-from jaxeos.solvers.tasks import Task
+from jaxeos.solvers.pure.dome import Dome
+from jaxeos.solvers.pure.solution import Solution
+from jaxeos.solvers.pure.tasks import Task
 
 SMALL_BATCH = 1024  # up to here the compact form's short compilation matters more than its slow evaluation
 BLOCK = 12500  # large enough for XLA to share each loop among cores; rows a power of two apart would collide in cache

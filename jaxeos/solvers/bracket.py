@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxeos.fusion import anywhere, fused, pruned
+from jaxeos._jax.fusion import anywhere, fused, pruned
 from jaxeos.properties.status import Status
 
 MAX_ITERATIONS = 150

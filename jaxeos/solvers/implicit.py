@@ -6,14 +6,11 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
+
+from jaxeos._jax.tracing import frozen
 
 Unknowns = tuple[Array, ...]
-
-
-def frozen(tree: Any) -> Any:
-    """The same values with no derivatives. Solvers iterate on these; `implicit_root` attaches the derivatives."""
-    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if isinstance(leaf, jax.core.Tracer) else leaf, tree)
 
 
 def implicit_root(residual: Callable[[Unknowns, Any], Unknowns], root: Unknowns, parameters: Any) -> Unknowns:

@@ -30,13 +30,13 @@ GRAPH = {module: set(imports(module)) for module in MODULES}
 
 def test_no_import_cycle():
     order = list(TopologicalSorter(GRAPH).static_order())
-    assert order.index("jaxeos.models.terms") < order.index("jaxeos.model") < order.index("jaxeos")
+    assert order.index("jaxeos.models.terms") < order.index("jaxeos.api.fluid") < order.index("jaxeos")
 
 
 @pytest.mark.parametrize("count", range(1, 5))
 def test_the_core_imports_nothing_above_itself(count):
     layers = tuple(f"jaxeos.{name}" for name in ("models", "properties", "solvers", "runtime")[:count])
-    allowed = (*layers, "jaxeos.errors", "jaxeos.fusion", "jaxeos.methods")
+    allowed = (*layers, "jaxeos.errors", "jaxeos._jax", "jaxeos.arrays", "jaxeos.checks", "jaxeos.bundled")
     used = {name for module, names in GRAPH.items() if module.startswith(layers[-1]) for name in names}
     assert used
     assert [name for name in used if not name.startswith(allowed)] == []

@@ -11,7 +11,7 @@ import jaxeos
 from jaxeos import Status
 from jaxeos.runtime import stored_curves
 from jaxeos.runtime.prepared import Prepared
-from jaxeos.solvers.dome import Landmarks
+from jaxeos.solvers.pure.dome import Landmarks
 
 QUICK = ["n-Propane", "R134a", "Helium", "MethylOleate"]
 

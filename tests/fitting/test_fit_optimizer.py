@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear
 
 from jaxeos.fitting.optimizer import Trial, minimize, total_cost
-from jaxeos.fitting.subsets import Regression, cross_validate, left_out
 from jaxeos.fitting.weighting import LOSSES
+from jaxeos.solvers.subsets import Regression, cross_validate, left_out
 
 seeds = st.integers(0, 10**6)
 

@@ -14,8 +14,8 @@ import teqp
 from CoolProp.CoolProp import PropsSI, get_fluid_param_string
 
 import jaxeos
-from jaxeos.io import coolprop_import
-from jaxeos.io.fluid_file import to_document
+from jaxeos.formats.coolprop import reader as coolprop_import
+from jaxeos.formats.fluid_file import to_document
 
 OUTPUTS = {"p": "P", "rho": "D", "h": "H", "s": "S", "cv": "O", "cp": "C", "w": "A"}
 INPUTS = {"T": "T", "q": "Q", **OUTPUTS}

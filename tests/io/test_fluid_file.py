@@ -15,11 +15,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxeos
-from jaxeos.io import fluid_file
+from jaxeos.formats import fluid_file
 
 SAMPLE = Path(__file__).with_name("fluid_version_1.json")
 BUNDLED = sorted((Path(__file__).parents[2] / "fluids").glob("*.json"))
-SCHEMA = json.loads(files("jaxeos.io").joinpath("fluid.schema.json").read_bytes())
+SCHEMA = json.loads(files("jaxeos.formats").joinpath("fluid.schema.json").read_bytes())
 
 
 def sample():

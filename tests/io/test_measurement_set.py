@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from jaxeos.data.measurements import Measurements
 from jaxeos.errors import Error
-from jaxeos.io.measurements import Measurements
 
 
 def test_arrays_are_broadcast_and_given_defaults():

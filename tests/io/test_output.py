@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxeos.errors import Error
-from jaxeos.io.output import check_writable, csv_text, write_file, write_files
+from jaxeos.text.output import check_writable, csv_text, write_file, write_files
 
 
 def contents(folder):

@@ -7,7 +7,7 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 import jaxeos
-from jaxeos.io.measurements import read_measurements
+from jaxeos.data.measurements import read_measurements
 
 PROPANE = jaxeos.fluid("propane")
 

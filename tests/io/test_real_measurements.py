@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from jaxeos.data.measurements import read_measurements
 from jaxeos.errors import Error
-from jaxeos.io.measurements import read_measurements
 
 FOLDER = Path(os.environ.get("JAXEOS_MEASUREMENTS", ""))
 pytestmark = pytest.mark.skipif(

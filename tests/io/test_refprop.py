@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxeos
-from jaxeos.io.fluid_file import to_document
+from jaxeos.formats.fluid_file import to_document
 
 SAMPLE = Path(__file__).with_name("hexadecane.fld")
 # A reference state of the ideal gas needs no solver, which keeps most of these tests quick.

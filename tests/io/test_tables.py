@@ -3,9 +3,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from jaxeos.data.measurements import MAX_BYTES, MAX_ROWS, read_measurements
+from jaxeos.data.tables.headers import read_heading
 from jaxeos.errors import Error
-from jaxeos.io.headers import read_heading
-from jaxeos.io.measurements import MAX_BYTES, MAX_ROWS, read_measurements
 
 HEADER = "T [K],p [kPa],w [m/s]\n"
 BODY = "273.15,118.8,114.06\n298.15,1200.5,120.5\n"

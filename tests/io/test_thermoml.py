@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from jaxeos.data.measurements import read_measurements
 from jaxeos.errors import Error
-from jaxeos.io.measurements import read_measurements
 
 FIXTURE = Path(__file__).with_name("generated_thermoml.xml")
 TEXT = FIXTURE.read_text(encoding="utf-8")

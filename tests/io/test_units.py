@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxeos.errors import Error
-from jaxeos.io.unit_syntax import SYMBOLS
-from jaxeos.io.units import convert, is_molar, parse_quantity
+from jaxeos.text.unit_syntax import SYMBOLS
+from jaxeos.text.units import convert, is_molar, parse_quantity
 
 M = 0.05
 
@@ -89,7 +89,8 @@ def test_the_table_agrees_with_pint():
 
 def test_usual_units_load_no_heavy_library():
     program = (
-        "import sys, jaxeos.io.measurements, jaxeos.io.units as units; units.parse_quantity('25 °C', 'temperature');"
+        "import sys, jaxeos.data.measurements, jaxeos.text.units as units;"
+        "units.parse_quantity('25 °C', 'temperature');"
         "print({'pint', 'openpyxl', 'charset_normalizer'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"

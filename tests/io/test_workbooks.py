@@ -4,9 +4,9 @@ import zipfile
 import pytest
 from openpyxl import Workbook
 
+from jaxeos.data.measurements import read_measurements
+from jaxeos.data.tables import sheets
 from jaxeos.errors import Error
-from jaxeos.io import sheets
-from jaxeos.io.measurements import read_measurements
 
 HEADER = ["T [K]", "p [kPa]", "w [m/s]", "u_w [%]"]
 

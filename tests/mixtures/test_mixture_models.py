@@ -13,7 +13,7 @@ from mixture_speed import TWENTY_ONE
 from numpy.testing import assert_allclose
 
 import jaxeos
-from jaxeos.mixtures.tables import table
+from jaxeos.bundled import table
 
 TEQP_NAMES = {"isobutane": "isobutane", "isopentane": "isopentane"} | {
     name: f"n-{name.removeprefix('n_')}"

@@ -16,7 +16,7 @@ from padded_mixtures import padded
 
 import jaxeos
 from jaxeos import Status
-from jaxeos.mixtures.envelope import trace_envelope
+from jaxeos.api.envelope import trace_envelope
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxeos.StateWarning")
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxeos.api.mixture import Mixture, position
+from jaxeos.arrays import Floats
+from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.errors import Error
 from jaxeos.fitting.comparison import Statistics
 from jaxeos.fitting.mixtures import predictions
-from jaxeos.fitting.mixtures.data import MixtureMeasurements
-from jaxeos.fitting.parameters import Floats
-from jaxeos.mixtures.model import Mixture, position
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxeos.api.mixture import Mixture
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.errors import Error
 from jaxeos.fitting.mixtures import predictions
 from jaxeos.fitting.mixtures.comparison import MixtureComparison, compare_mixture
-from jaxeos.fitting.mixtures.data import MixtureMeasurements
 from jaxeos.fitting.mixtures.free import FreeParameters, measured_pairs
 from jaxeos.fitting.mixtures.objective import Objective
 from jaxeos.fitting.mixtures.recipe import MixtureRecipe
 from jaxeos.fitting.optimizer import Trial, minimize
-from jaxeos.fitting.parameters import Floats, Mask
 from jaxeos.fitting.result import FitFailed
 from jaxeos.fitting.stages import Progress
 from jaxeos.fitting.uncertainty import Coefficient
 from jaxeos.fitting.weighting import OUTLIER_THRESHOLD, TYPICAL_UNCERTAINTY, scatter_factors
-from jaxeos.mixtures.model import Mixture
 
 _REWEIGHTINGS = 3
 _FOLDS = 5

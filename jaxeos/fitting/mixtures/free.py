@@ -8,12 +8,12 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxeos.api.mixture import Mixture
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice
 from jaxeos.errors import Error
-from jaxeos.fitting.parameters import Floats
-from jaxeos.io.toml_file import check_choice
-from jaxeos.mixtures.model import Mixture
-from jaxeos.mixtures.pairs import REDUCING, Rule
-from jaxeos.mixtures.rules import OneFluid
+from jaxeos.models.mixture.pairs import REDUCING, Rule
+from jaxeos.models.mixture.rules import OneFluid
 
 _OF_TERMS = ("n", "t", "eta", "epsilon", "beta", "gamma")
 

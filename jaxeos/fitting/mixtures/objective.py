@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxeos.arrays import Floats, Mask
 from jaxeos.fitting.mixtures import predictions
 from jaxeos.fitting.mixtures.free import FreeParameters
 from jaxeos.fitting.mixtures.recipe import MixtureRecipe
 from jaxeos.fitting.optimizer import Trial
-from jaxeos.fitting.parameters import Floats, Mask
 from jaxeos.fitting.weighting import LOSSES
 
 # The sum of absolute values is counted in these units, and its kinks are rounded over a thousandth of one.

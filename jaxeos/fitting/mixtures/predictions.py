@@ -8,17 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.fitting.mixtures.data import MixtureMeasurements
-from jaxeos.fitting.parameters import Floats, Mask
-from jaxeos.io.measurement_set import AT_T_AND_P
-from jaxeos.mixtures import assembly, runtime
-from jaxeos.mixtures.algebra import broadcasting
-from jaxeos.mixtures.model import Mixture, packed_surface
-from jaxeos.mixtures.pairs import Rule
-from jaxeos.mixtures.solvers.at_pressure import on_branch
-from jaxeos.mixtures.solvers.phases import Solution
-from jaxeos.mixtures.stages import Packed
-from jaxeos.mixtures.tasks import Flash, state_of
+from jaxeos.api.mixture import Mixture, packed_surface
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.measurement_set import AT_T_AND_P
+from jaxeos.data.mixture_set import MixtureMeasurements
+from jaxeos.models.mixture.algebra import broadcasting
+from jaxeos.models.mixture.pairs import Rule
+from jaxeos.runtime import mixture as runtime
+from jaxeos.solvers.mixture import assembly
+from jaxeos.solvers.mixture.at_pressure import on_branch
+from jaxeos.solvers.mixture.phases import Solution
+from jaxeos.solvers.mixture.tasks import Flash, state_of
+from jaxeos.solvers.stages import Packed
 
 _BATCH = 256  # points go through the compiled code in batches of one size, so that other data compile nothing
 

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 
+from jaxeos.api.mixture import Mixture
+from jaxeos.checks import check_choice
+from jaxeos.data.mixture_set import QUANTITIES, SATURATED, MixtureMeasurements
 from jaxeos.errors import Error
 from jaxeos.fitting.mixtures.comparison import in_order_of
-from jaxeos.fitting.mixtures.data import QUANTITIES, SATURATED, MixtureMeasurements
 from jaxeos.fitting.recipe import MAX_POINTS
 from jaxeos.fitting.weighting import LOSSES
-from jaxeos.io.toml_file import check_choice, is_number
-from jaxeos.mixtures.model import Mixture
+from jaxeos.text.toml_file import is_number
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

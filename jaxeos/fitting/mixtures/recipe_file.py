@@ -5,15 +5,17 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from jaxeos.errors import Error
-from jaxeos.fitting.mixtures.data import MixtureMeasurements
+from jaxeos.api import building
+from jaxeos.api.mixture import Mixture
+from jaxeos.catalog import mixtures as catalog
+from jaxeos.checks import check_choice
+from jaxeos.data.mixture_set import MixtureMeasurements
+from jaxeos.data.tables.mixture_reader import read_mixture_measurements
+from jaxeos.errors import Error, within
 from jaxeos.fitting.mixtures.free import measured_pairs
-from jaxeos.fitting.mixtures.reader import read_mixture_measurements
 from jaxeos.fitting.mixtures.recipe import MixtureRecipe
 from jaxeos.fitting.recipe_entries import beside, data_files, named_fluid, relative_uncertainty, terms_of
-from jaxeos.io.toml_file import check_choice, check_keys, each_table, typed, within
-from jaxeos.mixtures import building, catalog
-from jaxeos.mixtures.model import Mixture
+from jaxeos.text.toml_file import check_keys, each_table, typed
 
 _OPTIONS = {"free": list, "objective": str, "loss": str, "weights": dict, "max_iterations": int, "hold_out": str}
 _SECTIONS = ("version", "data", "validation", "start", "mixture", "terms", "uncertainty")

@@ -11,8 +11,8 @@ from jaxeos.fitting.comparison import Comparison
 from jaxeos.fitting.mixtures.comparison import MixtureComparison
 from jaxeos.fitting.mixtures.fitter import MixtureFitResult
 from jaxeos.fitting.report.pages import MOST_ROWS, QUANTITY_TITLES, environment
-from jaxeos.io.output import csv_text, write_files
-from jaxeos.mixtures.file import dumps
+from jaxeos.formats.mixture_file import dumps
+from jaxeos.text.output import csv_text, write_files
 
 OUTPUTS = ("mixture.json", "report.html", "deviations.csv")
 _QUANTITIES = QUANTITY_TITLES | {"p_bubble": ("Bubble pressure", "Pa"), "p_dew": ("Dew pressure", "Pa")}

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxeos.arrays import Floats
+from jaxeos.data.measurement_set import Measurements
 from jaxeos.fitting.comparison import Comparison
-from jaxeos.fitting.parameters import Floats
-from jaxeos.fitting.report.figures import add_legend, address, panels, source_style
-from jaxeos.io.measurement_set import Measurements
+from jaxeos.fitting.report.figures import address
+from jaxeos.plots.style import add_legend, panels, source_style
 
 COVERAGE = 1.96
 _MOST_SOURCES = 14

@@ -1,23 +1,22 @@
 """The plots of a report, each as a PNG data address."""
 
 import base64
-import io
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from jaxeos.arrays import Floats
+from jaxeos.data.measurement_set import AT_T_AND_P
+from jaxeos.errors import quiet_states
 from jaxeos.fitting.assessment import Assessment
-from jaxeos.fitting.comparison import Comparison, quiet_states
-from jaxeos.fitting.parameters import Floats
+from jaxeos.fitting.comparison import Comparison
 from jaxeos.fitting.probes import Probes, read
 from jaxeos.fitting.search import SearchStep
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.measurement_set import AT_T_AND_P
+from jaxeos.plots.style import add_legend, panels, png, source_style
 
 CURVE_LABELS = {
     "ideal_curve": "ideal",
@@ -25,25 +24,8 @@ CURVE_LABELS = {
     "joule_thomson_curve": "Joule-Thomson",
     "joule_inversion_curve": "Joule inversion",
 }
-_MARKERS = "os^vD<>pPX"
 _LEGEND_SOURCES = 14
 _REDUCED_ISOBARS = (0.1, 0.5, 1.3, 2, 5, 20)
-
-
-def panels(columns: int, height: float = 3.4) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(10, height), layout="constrained")
-    axes = figure.subplots(1, columns, squeeze=False)[0]
-    for own in axes:
-        own.grid(alpha=0.25)
-    return figure, axes
-
-
-def png(figure: Figure) -> bytes:
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have every source's name in full
-        figure.savefig(stream, format="png", dpi=120, metadata={"Software": None})
-    return stream.getvalue()
 
 
 def address(figure: Figure) -> str:
@@ -56,18 +38,6 @@ def _plain_ticks(axis: Any) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(6))
     axis.set_major_formatter(FormatStrFormatter("%g"))
     axis.set_minor_formatter(NullFormatter())
-
-
-def source_style(number: int) -> dict[str, Any]:
-    marker = _MARKERS[(number + number // 10) % 10]
-    return {"marker": marker, "ms": 4, "mfc": "none", "mew": 0.8, "ls": "", "color": colormaps["tab10"](number % 10)}
-
-
-def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    labels = [" " + _shortened(label) for label in labels]
-    legend = figure.legend(handles, labels, loc="outside lower center", ncols=5, fontsize=8, frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
 
 
 def deviations(comparison: Comparison, quantity: str) -> str:
@@ -93,11 +63,6 @@ def deviations(comparison: Comparison, quantity: str) -> str:
     axes[0].set_ylabel("(measured − fit) / fit, %")
     add_legend(figure, handles, [label for label, _ in groups])
     return address(figure)
-
-
-def _shortened(text: str) -> str:
-    text = " ".join(text.split())
-    return text if len(text) <= 26 else text[:25] + "…"
 
 
 def search(steps: Sequence[SearchStep]) -> str:

@@ -17,9 +17,9 @@ from jaxeos.fitting.comparison import Statistics
 from jaxeos.fitting.draft import Term
 from jaxeos.fitting.result import FitResult
 from jaxeos.fitting.surface import Surface
-from jaxeos.io.fluid_file import dumps
-from jaxeos.io.output import csv_text, write_files
+from jaxeos.formats.fluid_file import dumps
 from jaxeos.models.terms import GaussianTerms, PowerTerms
+from jaxeos.text.output import csv_text, write_files
 
 OUTPUTS = ("fluid.json", "report.html", "deviations.csv")
 QUANTITY_TITLES = {

@@ -1,0 +1,39 @@
+"""Whether values are being traced, and how to compute outside a trace."""
+
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+import jax
+import jax.extend.core
+from jax import lax
+
+Tree = TypeVar("Tree")
+
+with jax.core.eval_context():
+    _UNTRANSFORMED = jax.extend.core.get_opaque_trace_state()
+
+
+def is_traced(tree: object) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_untransformed() -> bool:
+    """Whether the caller is outside `jit`, `vmap` and `grad`."""
+    return jax.extend.core.get_opaque_trace_state() == _UNTRANSFORMED
+
+
+def computed_now() -> AbstractContextManager[None]:
+    """Within this, concrete values are computed at once even under `jit`, where they become constants."""
+    return jax.core.eval_context()
+
+
+def known_values(tree: Tree) -> Tree | None:
+    """The tree without tracers, if all its values are known now, as they are under `grad` alone."""
+    leaves, treedef = jax.tree.flatten(tree)
+    values = [leaf.to_concrete_value() if isinstance(leaf, jax.core.Tracer) else leaf for leaf in leaves]
+    return None if any(value is None for value in values) else jax.tree.unflatten(treedef, values)
+
+
+def frozen(tree: Tree) -> Tree:
+    """The same values with no derivatives. Solvers iterate on these; `implicit_root` attaches the derivatives."""
+    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if isinstance(leaf, jax.core.Tracer) else leaf, tree)

@@ -1,0 +1,1 @@
+"""The classes that users hold: thin layers over the models and the runtime."""

@@ -1,0 +1,38 @@
+"""Check the fractions that a user gives."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxeos.checks import numbers
+from jaxeos.errors import Error
+
+SUM_TOLERANCE = 1e-5  # enough for fractions that were rounded to six places, or held as float32
+
+
+def checked_fractions(label: str, values: Any, names: Sequence[str]) -> Any:
+    """An array with the components on its last axis. Traced fractions cannot be checked here: they get a status."""
+    x = numbers(label, values)
+    if x.shape[-1:] != (len(names),):
+        raise Error(
+            f"{label} needs {len(names)} fractions on its last axis, for {', '.join(names)}; got shape {x.shape}"
+        )
+    if isinstance(x, jax.core.Tracer):
+        return x
+    rows = np.asarray(x).reshape(-1, len(names))
+    # NaN in a batch is a missing value, as for any other input.
+    sums = rows @ np.ones(len(names))
+    off = np.abs(sums - 1) > SUM_TOLERANCE if x.ndim > 1 else ~(np.abs(sums - 1) <= SUM_TOLERANCE)
+    if not (rows < 0).any() and not off.any():
+        return x
+    k = int(np.argmax((rows < 0).any(axis=1) | off))
+    where = f"{label}[{', '.join(map(str, np.unravel_index(k, x.shape[:-1])))}]" if x.ndim > 1 else label
+    if (rows[k] < 0).any():
+        culprit = int(np.argmin(rows[k]))
+        raise Error(f"{where} has a negative fraction: {rows[k, culprit]:.6g} for {names[culprit]}")
+    hint = (
+        "divide percentages by 100" if abs(sums[k] - 100) < 1 else "divide them by their sum, if that is what you mean"
+    )
+    raise Error(f"the fractions in {where} must sum to one, but sum to {sums[k]:.9g}; {hint}")

@@ -1,0 +1,170 @@
+"""The phase envelope: the edge of the states in which one composition stays a single phase.
+
+Where two liquids compete to condense, as water and CO2 do, the dew line turns a corner from one's line to the other's.
+"""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos.errors import Error, StateWarning
+from jaxeos.models.mixture.algebra import normalised
+from jaxeos.properties.mixture_state import MixtureState, blanked
+from jaxeos.properties.status import Status
+from jaxeos.properties.surface import Surface
+from jaxeos.runtime import mixture as runtime
+from jaxeos.solvers.mixture import stability, tasks, two_phase
+from jaxeos.solvers.mixture.phases import Solution
+from jaxeos.solvers.mixture.tracer import STUCK, Point, Tracer
+from jaxeos.solvers.stages import Packed, stage
+
+_MOST_CORNERS = 4
+_OUT_OF_REACH = "a component would condense or freeze below the reach of its equation"
+
+
+class Envelope(NamedTuple):
+    """The boundary of the two-phase region: up the dew line (q = 1) and down the bubble line (q = 0).
+
+    `states` are the points in that order. `critical` is the critical point that lies on the way, if there is one.
+    `end` says why the line stops, which is "p_min" for a closed envelope.
+    """
+
+    states: MixtureState
+    critical: MixtureState | None
+    end: str
+
+    @property
+    def T(self) -> Array:
+        return self.states.T
+
+    @property
+    def p(self) -> Array:
+        return self.states.p
+
+    @property
+    def cricondentherm(self) -> MixtureState:
+        """The hottest point; NaN, with a warning, if the line stops before it."""
+        return self._highest(self.T, "cricondentherm")
+
+    @property
+    def cricondenbar(self) -> MixtureState:
+        """The point of highest pressure; NaN, with a warning, if the line stops before it."""
+        return self._highest(self.p, "cricondenbar")
+
+    def _highest(self, values: Array, name: str) -> MixtureState:
+        top = int(np.nanargmax(values))
+        state = jax.tree.map(itemgetter(top), self.states)
+        if values[top] > (1 + 1e-6) * max(values[0], values[-1]):
+            return state
+        end = self.end if values[-1] >= values[0] else "its first point"
+        warnings.warn(f"the envelope has no {name}: it still rises where it ends ({end})", StateWarning, stacklevel=3)
+        status = int(Status.NOT_CONVERGED if end == STUCK else Status.NO_SOLUTION)
+        return blanked(replace(state, _phases=None), jnp.array(False), status)
+
+
+def trace_envelope(packed: Packed, z: np.ndarray, p_min: float, p_max: float, name: str) -> Envelope:
+    if not 0 < p_min < p_max:
+        raise Error(f"an envelope needs 0 < p_min < p_max, in Pa; got {p_min} and {p_max}")
+    z = z / z.sum()
+    tracer = Tracer(packed, z)
+    start = _lowest_dew_point(tracer, p_min, p_max, name)
+    T_min = 0.9 * min(float(z @ np.asarray(packed.surface.marks.T_min)), np.exp(start.unknowns[-3]))
+    points: list[Point] = []
+    for corners in range(_MOST_CORNERS + 1):
+        line, end = tracer.follow(start, p_min, p_max, T_min)
+        on_dew_line = np.logical_and.accumulate([point.apart > 0 for point in line])
+        passed = np.flatnonzero((on_dew_line & _rivals(tracer, line)[0])[1:])
+        corner = _corner(tracer, *line[passed[0] :][:2]) if len(passed) and corners < _MOST_CORNERS else None
+        if corner is None:
+            points += line
+            break
+        points, start = [*points, *line[: passed[0] + 1], corner[0]], corner[1]
+
+    columns = np.stack([point.unknowns for point in points], axis=1)
+    bubble = np.array([point.apart < 0 for point in points])
+    swapped = np.concatenate([-columns[:-5], columns[[-4, -5, -3, -2]], 0 * columns[-1:]])
+    states = runtime.in_chunks(partial(_states, packed, z), (np.where(bubble, swapped, columns).T,), (len(points),))
+    if len(lost := np.flatnonzero(np.asarray(states.status) == Status.PHASE_OUT_OF_REACH)):
+        kept = slice(max(lost[0], 1))
+        states, bubble, end = jax.tree.map(itemgetter(kept), states), bubble[kept], _OUT_OF_REACH
+    return Envelope(states, _critical_on(packed, z, states, bubble, name), end)
+
+
+def _lowest_dew_point(tracer: Tracer, p_min: float, p_max: float, name: str) -> Point:
+    """At `p_min`, unless what would condense there is out of its equation's reach."""
+
+    def dew_points(p: np.ndarray) -> Solution:
+        inputs = p, np.ones_like(p), np.tile(tracer.z, (len(p), 1))
+        return jax.device_get(runtime.solved_in_chunks(tasks.Flash(("p", "q")), tracer.packed, inputs))
+
+    found = dew_points(np.full(1, p_min))
+    reason = Status(int(found.status[0])).message
+    if found.out_of_reach[0]:
+        found = dew_points(np.geomspace(p_min, p_max, 100))
+    if not found.ok.any():
+        raise Error(f"{name} has no dew point at p_min = {p_min:g} Pa to start from: {reason}")
+    for guess in np.asarray(two_phase.unknowns_of(runtime.transposed(found))).T[found.ok]:
+        if (first := tracer.at_pressure(guess)) is not None:
+            return first
+    raise Error("the envelope could not be started; try another p_min")
+
+
+def _corner(tracer: Tracer, stable: Point, unstable: Point) -> tuple[Point, Point] | None:
+    """Where a rival phase takes over between two points: the end of this line, and the start of the rival's."""
+    for _ in range(25):
+        if (middle := tracer.nearby(stable, (unstable.unknowns - stable.unknowns) / 2)) is None:
+            break
+        stable, unstable = (stable, middle) if _rivals(tracer, [middle])[0][0] else (middle, unstable)
+    if (rival := tracer.at_pressure(_rivals(tracer, [unstable])[1][0])) is not None:
+        for heading in (rival.tangent, -rival.tangent):
+            onward = tracer.nearby(rival._replace(tangent=heading), 1e-5 * heading)
+            if onward is not None and not _rivals(tracer, [onward])[0][0]:
+                return stable, onward
+    return None
+
+
+def _rivals(tracer: Tracer, points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
+    """Whether another phase would form at each point, and the unknowns with that phase as the incipient one."""
+
+    def compute(chunk: tuple[np.ndarray]) -> tuple[Array, Array]:
+        feed, solution = _solution(tracer.z, chunk[0])
+        return _lowest_rival(tracer.packed, feed, solution, stability.verdict_on(tracer.packed, feed, solution))
+
+    return jax.device_get(runtime.in_chunks(compute, (np.array([own.unknowns for own in points]),), (len(points),)))
+
+
+@stage
+def _lowest_rival(surface: Surface, z: Array, solution: Solution, verdict: stability.Verdict) -> tuple[Array, Array]:
+    trial = stability.lowest(verdict.trials.distance, verdict.trials)
+    rho = trial.place[1] / surface.reduced(solution.T, 1.0, normalised(z * jnp.exp(trial.u)))[1]  # type: ignore[arg-type]
+    rival = solution._replace(ln_K=-trial.u, rho=jnp.stack([rho, solution.rho[1]]))
+    return verdict.splits, two_phase.unknowns_of(rival).T
+
+
+def _critical_on(packed: Packed, z: np.ndarray, states: MixtureState, bubble: Any, name: str) -> Any:
+    if not bubble.any():
+        return None
+    critical = runtime.run(tasks.CriticalPoint(), packed, {"x": z[None]}, name)
+    near = np.abs(np.log(np.asarray(critical.T)[0] / np.asarray(states.T)[np.argmax(bubble)])) < 0.05
+    return jax.tree.map(itemgetter(0), critical) if near else None
+
+
+def _solution(z: np.ndarray, unknowns: np.ndarray) -> tuple[Any, Any]:
+    """The feed and the solution of a chunk, which has the states on its first axis."""
+    columns, feed = unknowns.T, np.repeat(z[:, None], len(unknowns), axis=1)
+    status = np.where(np.isnan(columns[0]), Status.INVALID_INPUT, Status.OK).astype(np.int32)
+    T, p = np.exp(columns[-3:-1])
+    return feed, Solution(T, p, np.exp(columns[-5:-3]), columns[:-5], np.round(columns[-1]), status)  # type: ignore[arg-type]
+
+
+def _states(packed: Packed, z: np.ndarray, chunk: tuple[np.ndarray]) -> MixtureState:
+    feed, solution = _solution(z, chunk[0])
+    solution = tasks.finished(packed, feed, stability.tested(packed, feed, solution), solution.ok)
+    return tasks.state_of(packed, solution, feed, may_split=True)

@@ -1,0 +1,89 @@
+"""Partial molar and excess properties of a state."""
+
+import warnings
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos.errors import StateWarning
+from jaxeos.models.mixture.algebra import total, weighted, x_ln_x
+from jaxeos.properties.mixture_state import MixtureState
+from jaxeos.properties.state import where_defined
+from jaxeos.properties.surface import Surface
+from jaxeos.runtime import mixture as runtime
+from jaxeos.solvers.mixture import tasks
+from jaxeos.solvers.mixture.assembly import VACUUM
+from jaxeos.solvers.stages import Packed, stage
+
+
+class PartialMolar(NamedTuple):
+    """Per mole of each component, with the components on the last axis.
+
+    For an absent component these are the values at infinite dilution. Its `s` and `g` are then infinite, as they hold
+    ln x; `s_residual` and `g_residual`, which are less the ideal gas's at the same T, p and x, stay finite.
+    """
+
+    v: Array
+    u: Array
+    h: Array
+    s: Array
+    g: Array
+    s_residual: Array
+    g_residual: Array
+
+
+class Excess(NamedTuple):
+    """Per mole of mixture, and the logarithms of the activity coefficients, with the components on the last axis."""
+
+    v: Array
+    u: Array
+    h: Array
+    s: Array
+    g: Array
+    ln_gamma: Array
+
+
+@stage
+def partial_molar(surface: Surface, state: MixtureState) -> PartialMolar:
+    good = ~jnp.isnan(state.ln_phi[..., 0]) & (state.rho > 0)
+    T, rho = jnp.where(good, state.T, 2 * surface.marks.Tc.max()), jnp.where(good, state.rho_molar, 1.0) + VACUUM
+    x, ln_phi = (jnp.where(good, jnp.moveaxis(v, -1, 0), 1 / v.shape[-1]) for v in (state.x, state.ln_phi))
+    local, RT = surface.expand(T, rho, x, thermal=True), surface.R * T
+
+    # ∂p/∂n_i in units of ρRT, and ∂p/∂T in units of ρR; each by Euler's theorem from the derivatives in the amounts.
+    push, potentials_by_tau = 1 + weighted(x, local.curvature), local.hessian[-1, :-1]
+    Z = 1 + total(x * local.gradient[:-1]) - local.value
+    thermal_pressure = Z - total(x * potentials_by_tau) + local.gradient[-1]
+    share = push / total(x * push)
+    h_residual = RT * (potentials_by_tau - 1 + share * thermal_pressure)
+
+    pure, pure_energy, _ = surface.ideal.with_slopes(T)
+    h, v, g_residual = RT * (pure_energy + 1) + h_residual, share / rho, RT * ln_phi
+    g = RT * (pure + 1 + jnp.log(rho * jnp.where(good, state.Z, 1.0) * jnp.where(x > 0, x, 1.0))) + g_residual
+    s, g = jnp.where(x > 0, (h - g) / T, jnp.inf), jnp.where(x > 0, g, -jnp.inf)
+    values = v, h - Z * RT * share, h, s, g, (h_residual - g_residual) / T, g_residual
+    return PartialMolar(*(jnp.moveaxis(jnp.where(good, value, jnp.nan), 0, -1) for value in values))
+
+
+def excess(packed: Packed, state: MixtureState, phase: str | None) -> Excess:
+    conditions = {"T": state.T[..., None], "p": state.p[..., None], "x": np.eye(state.x.shape[-1])}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StateWarning)  # a failed state has been reported already
+        return _excess(
+            packed, state, runtime.run(tasks.Flash(("T", "p"), phase or "homogeneous"), packed, conditions, "")
+        )
+
+
+@stage
+def _excess(_: Surface, state: MixtureState, pure: MixtureState) -> Excess:
+    def beyond_ideal(own: Array, of_pure: Array) -> Array:
+        parts = jnp.where(state.x > 0, where_defined(jnp.multiply, state.x, of_pure), 0.0)
+        return own - parts.sum(axis=-1)
+
+    v = beyond_ideal(*(where_defined(jnp.reciprocal, each.rho_molar) for each in (state, pure)))
+    u, h, s = (beyond_ideal(getattr(state, name), getattr(pure, name)) for name in ("u_molar", "h_molar", "s_molar"))
+    s += where_defined(jnp.multiply, state.gas_constant, x_ln_x(jnp.nan_to_num(state.x)).sum(axis=-1))
+    g = h - where_defined(jnp.multiply, state.T, s)
+    return Excess(v, u, h, s, g, state.ln_phi - jnp.diagonal(pure.ln_phi, axis1=-2, axis2=-1))

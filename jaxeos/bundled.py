@@ -1,0 +1,66 @@
+"""The data that come with jaxeos, as parsed JSON: fluids and their names, and the tables of mixtures."""
+
+import json
+import re
+import unicodedata
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jaxeos.checks import nearest
+
+_PACKAGE = Path(__file__).parent
+# A wheel has the bundled data inside the package; a checkout has it beside the package.
+DATA_FOLDER = _PACKAGE / "fluids" if (_PACKAGE / "fluids").is_dir() else _PACKAGE.parent / "fluids"
+
+Document = dict[str, Any]
+
+
+@cache
+def documents() -> dict[str, Document]:
+    """Each fluid's file, by its name."""
+    parsed = (json.loads(path.read_bytes()) for path in DATA_FOLDER.glob("*.json"))
+    return {document["name"]: document for document in parsed}
+
+
+def name_of(label: str) -> str | None:
+    """The fluid with this name, alias or CAS number, in any letter case."""
+    return _names_by_key().get(_key(label))
+
+
+def nearest_names(label: str) -> list[str]:
+    return list(dict.fromkeys(_names_by_key()[key] for key in nearest(_key(label), _names_by_key(), 5)))
+
+
+def search(text: str) -> list[str]:
+    """The fluids that have `text` in their name, an alias or their CAS number."""
+    return sorted({name for key, name in _names_by_key().items() if _key(text) in key}, key=str.lower)
+
+
+@cache
+def table(name: str) -> Document:
+    """Binary parameters, GERG-2008, named blends or critical constants."""
+    return json.loads((DATA_FOLDER / "mixtures" / f"{name}.json").read_bytes())
+
+
+@cache
+def pairs(name: str) -> dict[frozenset[str], Document]:
+    return {frozenset(record["names"]): record for record in table(name)["pairs"]}
+
+
+@cache
+def _names_by_key() -> dict[str, str]:
+    return {
+        _key(label): name
+        for name, document in documents().items()
+        # CoolProp gives its blends, which have no CAS number, the name of REFPROP's file instead.
+        for label in (
+            name,
+            document.get("cas", f"{name}.PPF" if "blend" in document else name),
+            *document.get("aliases", ()),
+        )
+    }
+
+
+def _key(label: str) -> str:
+    return re.sub(r"[\s_‐-―−-]", "", unicodedata.normalize("NFKC", label).casefold())

@@ -1,0 +1,1 @@
+"""Fluids, mixtures and cubics by name."""

@@ -1,0 +1,64 @@
+"""Find a fluid: a bundled one by name, or a file by path."""
+
+import os
+import warnings
+from functools import cache
+from pathlib import Path
+
+from jaxeos import bundled
+from jaxeos.api.fluid import Fluid
+from jaxeos.errors import Error
+from jaxeos.formats import refprop
+from jaxeos.formats.coolprop import reader as coolprop_import
+from jaxeos.formats.fluid_file import checked_fluid, from_document, parse_json, read_text
+
+_FILE_SUFFIXES = (".json", ".fld")
+
+
+def fluid(name: str | os.PathLike[str]) -> Fluid:
+    """A bundled fluid by name, alias or CAS number in any letter case, or the fluid in a file.
+
+    The file is one of ours, CoolProp's JSON, or a REFPROP .FLD file with a Helmholtz equation.
+    """
+    if not isinstance(name, str | os.PathLike):
+        raise Error(f"a fluid is chosen by a name or a path; got {name!r}")
+    if isinstance(name, str) and (known := bundled.name_of(name)):
+        return _bundled(known)
+    if not isinstance(name, str) or is_path(name):
+        return _read(Path(os.path.expanduser(name)))
+    nearest = ", ".join(bundled.nearest_names(name))
+    hint = f"the nearest names are {nearest}. " if nearest else ""
+    raise Error(f"unknown fluid {name!r:.100}; {hint}`jaxeos fluids` and jaxeos.fluid_names() list them all")
+
+
+def fluid_names() -> list[str]:
+    """The name of every bundled fluid."""
+    return sorted(bundled.documents(), key=str.lower)
+
+
+def is_path(text: str) -> bool:
+    return text.lower().endswith(_FILE_SUFFIXES) or "/" in text or os.sep in text or os.path.isfile(text)
+
+
+@cache
+def _bundled(name: str) -> Fluid:
+    return from_document(bundled.documents()[name])
+
+
+def _read(path: Path) -> Fluid:
+    if path.suffix.lower() in (".ppf", ".mix", ".bnc"):
+        raise Error(f"{path}: REFPROP's blends and mixtures are not read, only its pure fluids (.FLD)")
+    text, notes = read_text(path)
+    is_fld = not text.lstrip().startswith(("{", "[")) and (path.suffix.lower() == ".fld" or "#EOS" in text)
+    found = refprop.read_fld(text, str(path)) if is_fld else _from_json(text, str(path))
+    # A misjudged encoding can spoil accents, never a number.
+    if notes and not "".join((found.name, *found.aliases, found.citation, found.description)).isascii():
+        warnings.warn(notes[0], UnicodeWarning, stacklevel=3)
+    return found
+
+
+def _from_json(text: str, source: str) -> Fluid:
+    document = parse_json(text, source)
+    if coolprop_import.is_coolprop(document):
+        document = coolprop_import.convert(document, source)
+    return checked_fluid(document, source)

@@ -1,0 +1,179 @@
+"""Measured values in long form, and what makes them valid."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxeos.arrays import Floats, Indices
+from jaxeos.data.compounds import Compound
+from jaxeos.errors import Error
+
+# Each measured quantity, and its kind of unit.
+QUANTITIES = {
+    "rho": "density",
+    "w": "speed",
+    "cp": "entropy",
+    "cv": "entropy",
+    "p_sat": "pressure",
+    "rho_liq": "density",
+    "rho_vap": "density",
+    "cp0": "entropy",
+    "B": "second_virial",
+}
+_SAME_TEMPERATURE = 5e-4
+AT_T_AND_P = ("rho", "w", "cp", "cv")
+PHASES = ("", "liquid", "vapor")
+# The arrays of text have a fixed width, so one long label would cost memory in every entry.
+MAX_SOURCE_LENGTH = 300
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurements:
+    """One entry per measured value, in SI and per kilogram (`B` in m³/mol). All arrays have the same length."""
+
+    quantity: NDArray[np.str_]
+    T: NDArray[np.float64]
+    p: NDArray[np.float64]
+    """NaN for the quantities that depend on T alone."""
+    value: NDArray[np.float64]
+    u: NDArray[np.float64]
+    """Absolute standard uncertainty; NaN where none is given."""
+    weight: NDArray[np.float64]
+    source: NDArray[np.str_]
+    phase: NDArray[np.str_]
+    """One of "liquid", "vapor" and "" (not stated)."""
+    file: NDArray[np.str_]
+    row: NDArray[np.int64]
+    """As an editor or a spreadsheet numbers it, from 1."""
+    notes: tuple[str, ...] = ()
+    """What the reader left out or assumed."""
+    shared: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """Errors that points have in common, by name: each value's change, with its sign, for one standard uncertainty
+    of the cause. They are part of `u`."""
+    compounds: tuple[tuple[str, Compound], ...] = ()
+    """Each `file` that names its compound, with that compound."""
+
+    @classmethod
+    def of(
+        cls,
+        quantity: ArrayLike,
+        *,
+        T: ArrayLike,
+        value: ArrayLike,
+        p: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        weight: ArrayLike = 1.0,
+        source: ArrayLike = "arrays",
+        phase: ArrayLike = "",
+        shared: Mapping[str, ArrayLike] | None = None,
+    ) -> "Measurements":
+        """Checked measurements from SI scalars and arrays, which are broadcast and flattened."""
+        numbers = {"T": T, "p": p, "value": value, "u": u, "weight": weight}
+        numbers |= {f"shared {name}": changes for name, changes in (shared or {}).items()}
+        texts = {"quantity": quantity, "source": source, "phase": phase, "file": ""}
+        arrays: dict[str, Any] = {name: np.asarray(text, dtype=np.str_) for name, text in texts.items()}
+        for name, given in numbers.items():
+            try:
+                arrays[name] = np.asarray(np.nan if given is None else given, dtype=np.float64)
+            except (TypeError, ValueError):
+                raise Error(f"{name} must be a number or an array of numbers, in SI units") from None
+        try:
+            arrays = dict(zip(arrays, (a.flatten() for a in np.broadcast_arrays(*arrays.values())), strict=True))
+        except ValueError:
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+            raise Error(f"the arrays of measurements do not broadcast to one shape: {shapes}") from None
+        arrays["p"] = np.where(np.isin(arrays["quantity"], AT_T_AND_P), arrays["p"], np.nan)
+        changes = {name: arrays.pop(f"shared {name}") for name in shared or {}}
+        measurements = cls(**arrays, row=np.arange(1, arrays["T"].size + 1), shared=changes)
+        return validated(measurements, lambda index, name: f"{name}[{index}]")
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Measurements"]) -> "Measurements":
+        parts = list(parts) or [cls.of("rho", T=[], value=[])]
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
+        shared = {
+            name: np.concatenate([part.shared.get(name, np.zeros(len(part))) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.shared)
+        }
+        notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+        compounds = tuple(dict.fromkeys(entry for part in parts for entry in part.compounds))
+        return cls(**arrays, notes=notes, shared=shared, compounds=compounds)
+
+    def __add__(self, other: "Measurements") -> "Measurements":
+        return self.concatenate([self, other]) if isinstance(other, Measurements) else NotImplemented
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, selection: ArrayLike | slice) -> "Measurements":
+        """The entries at a boolean mask, indices, an index or a slice."""
+        index: Any = selection
+        arrays = {name: np.atleast_1d(getattr(self, name)[index]) for name in _ARRAYS}
+        shared = {name: np.atleast_1d(changes[index]) for name, changes in self.shared.items()}
+        files = set(arrays["file"].tolist()) if self.compounds else ()
+        compounds = tuple(entry for entry in self.compounds if entry[0] in files)
+        return Measurements(**arrays, notes=self.notes, shared=shared, compounds=compounds)
+
+    @property
+    def u_independent(self) -> NDArray[np.float64]:
+        """What is left of `u` without the shared errors; NaN if they exceed it."""
+        if not self.shared:
+            return self.u
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(self.u**2 - sum(changes**2 for changes in self.shared.values()))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of entries of each quantity present."""
+        return {name: count for name in QUANTITIES if (count := int(np.sum(self.quantity == name)))}
+
+    def __repr__(self) -> str:
+        return f"Measurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
+
+
+_ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in ("notes", "shared", "compounds"))
+
+
+def listing(data: Measurements) -> str:
+    """For a message, such as "8 of the points of w (the first: sound.csv, row 2)"."""
+    place = f"{data.file[0]}, row {data.row[0]}" if data.file[0] else f"{data.source[0]}, entry {data.row[0]}"
+    return f"{len(data)} of the points of {' and '.join(data.counts)} (the first: {place})"
+
+
+def validated(measurements: Measurements, locate: Callable[[int, str], str]) -> Measurements:
+    """`measurements`, or an error for the first impossible entry. `locate(index, field)` says where it came from."""
+    m = measurements
+    is_shared = np.any([np.zeros(len(m)), *m.shared.values()], axis=0)
+    rules = [
+        ("quantity", np.isin(m.quantity, list(QUANTITIES)), f"the quantity must be one of {', '.join(QUANTITIES)}"),
+        ("T", _positive(m.T), "the temperature must be above 0 K"),
+        ("p", _positive(m.p) | ~np.isin(m.quantity, AT_T_AND_P), "the absolute pressure must be above 0 Pa"),
+        ("value", np.isfinite(m.value), "the value must be finite"),
+        ("value", (m.value > 0) | (m.quantity == "B"), "the value must be positive"),
+        ("u", _positive(m.u) | np.isnan(m.u), "the uncertainty must be positive"),
+        ("u", _positive(m.u_independent) | ~is_shared, "the uncertainty must exceed the shared errors, its parts"),
+        ("weight", _positive(m.weight) | (m.weight == 0), "the weight must be zero or positive"),
+        ("phase", np.isin(m.phase, PHASES), "the phase must be 'liquid', 'vapor' or empty"),
+    ]
+    for name, valid, rule in rules:
+        if not valid.all():
+            index, others = int(np.argmin(valid)), int(np.sum(~valid)) - 1
+            found = getattr(m, name)[index].item()
+            shown = repr(found) if isinstance(found, str) else f"{found:.9g}".replace("nan", "missing")
+            more = f" ({others} more like it)" if others else ""
+            raise Error(f"{locate(index, name)}: {rule}, but it is {shown}{more}")
+    return m
+
+
+def _positive(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.isfinite(values) & (values > 0)
+
+
+def isotherm_rows(T: Floats) -> list[Indices]:
+    """The positions of each isotherm's points, coldest first. A scan in small steps of T is no isotherm."""
+    order = np.argsort(T, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(np.log(T[order])) > _SAME_TEMPERATURE) + 1)
+    return [rows for rows in runs if len(rows) and np.ptp(np.log(T[rows])) <= 2 * _SAME_TEMPERATURE]

@@ -1,0 +1,1 @@
+"""Measurements in CSV, TSV and xlsx tables."""

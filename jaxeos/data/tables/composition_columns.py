@@ -1,0 +1,120 @@
+"""The columns of a table that say which components a row has, and how much of each."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxeos import bundled
+from jaxeos.arrays import Floats
+from jaxeos.data.tables.headers import bare_unit, name_key
+from jaxeos.data.tables.layout import Column
+from jaxeos.data.tables.sheets import Row
+from jaxeos.errors import Error
+from jaxeos.text.unit_syntax import plain_text
+
+ROUNDING = 2e-3  # by this much tabulated fractions may miss one
+
+_HEADER = re.compile(r"([xyzw])(?:[_ ]?(\d+)\b|[_ ]?\((.+?)\)|_(.+?)(?=$|\s*[/\[]|\s+\()|(?=$|\s*[/\[(,]))(.*)", re.I)
+_FLUID_COLUMN = re.compile(r"(?:fld|fluid|component|compound)(\d+)")
+_UNITS = {"": 1.0, "1": 1.0, "frac": 1.0, "fraction": 1.0, "mol": 1.0, "kg": 1.0, "g": 1.0, "%": 0.01, "percent": 0.01}
+
+
+class Share(NamedTuple):
+    """One component's fraction. `letter` is x, y or z; `component` is a position from 1, or a name."""
+
+    letter: str
+    component: int | str
+    scale: float
+    by_mass: bool
+
+
+def read_share(header: str) -> Share | None:
+    """From a header such as `x_1 / mole frac.`, `y(R32)`, `z_R32 [mass %]` or `w1`, which is a mass fraction."""
+    if len(header) > 120 or not (match := _HEADER.fullmatch(plain_text(header).lstrip("#%! "))):
+        return None
+    letter, number, named, rest = match[1].lower(), match[2], match[3] or match[4], match[5]
+    if named and not rest.strip() and _unit(named) is not None and not named.isdigit():
+        named, rest = None, named
+    if (letter == "w" and not (number or named)) or (unit := _unit(rest)) is None:
+        return None
+    component = int(number or named) if (number or named or "").isdigit() else named or 1
+    return Share("z" if letter == "w" else letter, component, unit[0], unit[1] or letter == "w")
+
+
+def _unit(text: str) -> tuple[float, bool] | None:
+    basis, size = re.fullmatch(r"(mole|molar|mol|mass|weight|wt|kg|g)?(.*)", name_key(bare_unit(text))).groups()  # type: ignore[union-attr]
+    return (_UNITS[size], basis in ("mass", "weight", "wt", "kg", "g")) if size in _UNITS else None
+
+
+class CompositionColumns:
+    """Without columns such as FLD1 and FLD2, numbered fractions count in the order of the mixture's components."""
+
+    def __init__(self, columns: Sequence[Column], names: Sequence[str], molar_masses: Floats, where: str) -> None:
+        self.names, self.molar_masses = list(names), molar_masses
+        self.by_letter: dict[str, dict[int | str, tuple[Column, Share]]] = defaultdict(dict)
+        for column in columns:
+            # x_calc and w_ref are no components.
+            if (share := read_share(column.header)) and self._is_component(share.component):
+                if rival := self.by_letter[share.letter].get(share.component):
+                    raise Error(f"{where}: {rival[0]} and {column} give the same fraction; remove or rename one")
+                self.by_letter[share.letter][share.component] = column, share
+        numbered = ((_FLUID_COLUMN.fullmatch(name_key(column.header)), column) for column in columns)
+        self.fluids = dict(sorted((int(match[1]), column) for match, column in numbered if match))
+        if not self.by_letter:
+            raise Error(f"{where}: a mixture's table needs its composition, in a column such as x_1 or x({names[0]})")
+
+    @property
+    def columns(self) -> list[Column]:
+        return [*self.fluids.values(), *(column for own in self.by_letter.values() for column, _ in own.values())]
+
+    def strangers(self, row: Row) -> list[str]:
+        """The fluids that a row names and the mixture lacks."""
+        return [cell for column in self.fluids.values() if (cell := column.cell(row)) and self._position(cell) is None]
+
+    def has(self, row: Row, letter: str) -> bool:
+        return any(column.cell(row) for column, _ in self.by_letter.get(letter, {}).values())
+
+    def fractions(self, row: Row, letter: str, number: Callable[[Row, Column], float], where: str) -> Floats:
+        """Mole fractions. One component may be left out, and takes the rest."""
+        order: list[int | None] = list(range(len(self.names)))
+        if self.fluids:
+            order = [self._position(column.cell(row)) for column in self.fluids.values()]
+        x, given = np.zeros(len(self.names)), []
+        for component, (column, share) in self.by_letter[letter].items():
+            if not column.cell(row):
+                continue
+            value = number(row, column) * share.scale
+            place = (
+                self._position(component)
+                if isinstance(component, str)
+                else [None, *order, None][min(component, len(order) + 1)]
+            )
+            if place is None and value == 0:
+                continue
+            if place is None or place in given:
+                raise Error(f"{where}, {column}: which of {', '.join(self.names)} is this? Each may stand once")
+            if not 0 <= value <= 1:
+                raise Error(f"{where}, {column}: a fraction lies from 0 to 1, but this is {value:g}; is [%] missing?")
+            x[place] = value
+            given.append(place)
+        absent = [place for place in order if place is not None and place not in given]
+        if len(absent) == 1 and x.sum() <= 1:
+            x[absent[0]] = 1 - x.sum()
+        if abs(x.sum() - 1) > ROUNDING:
+            hint = "; name the components, in columns FLD1 and FLD2 or as in x(R32)" if len(absent) > 1 else ""
+            raise Error(f"{where}: the fractions {letter} sum to {x.sum():.6g}, not to one{hint}")
+        bases = {share.by_mass for _, share in self.by_letter[letter].values()}
+        if len(bases) > 1:
+            raise Error(f"{where}: the fractions {letter} are partly by mass and partly by moles")
+        amounts = x / self.molar_masses if bases.pop() else x
+        return amounts / amounts.sum()
+
+    def _is_component(self, component: int | str) -> bool:
+        return isinstance(component, int) or component in self.names or bundled.name_of(component) is not None
+
+    def _position(self, text: str) -> int | None:
+        name = text if text in self.names else bundled.name_of(text) or text
+        return self.names.index(name) if name in self.names else None

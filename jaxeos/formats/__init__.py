@@ -1,0 +1,1 @@
+"""Equations in and out of files, and states as tables."""

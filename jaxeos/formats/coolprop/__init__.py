@@ -1,0 +1,1 @@
+"""CoolProp's JSON, read and written."""

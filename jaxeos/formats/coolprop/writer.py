@@ -1,0 +1,144 @@
+"""Write a fluid as CoolProp JSON, which teqp reads too.
+
+Everything beside the equation itself (critical point, saturated states, ancillary and superancillary curves) is
+computed from the coefficients as they are now, so none of it can be stale.
+"""
+
+import math
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from jaxeos.api.fluid import Fluid
+from jaxeos.errors import Error
+from jaxeos.formats import fluid_file
+from jaxeos.formats.coolprop.reader import RANGE_KEY
+from jaxeos.formats.coolprop.superancillary import superancillary
+from jaxeos.formats.coolprop.terms import ideal_groups, residual_groups
+from jaxeos.formats.readout import many_states
+from jaxeos.text.output import write_file
+
+_NO_PRESSURE_LIMIT = 1e10  # Pa; CoolProp needs a number
+_USUAL_CRITICAL_Z = 0.27
+# teqp reads no ancillary that lacks a description.
+_PRESSURE_FORM = "ln(p/reducing_value) = (T_r/T) sum(n theta^t), theta = 1 - T/T_r"
+_DESCRIPTIONS = {
+    "pL": _PRESSURE_FORM,
+    "pV": _PRESSURE_FORM,
+    "rhoLnoexp": "rho/reducing_value = 1 + sum(n theta^t), theta = 1 - T/T_r",
+    "rhoV": "ln(rho/reducing_value) = sum(n theta^t), theta = 1 - T/T_r",
+}
+
+
+def save_coolprop(fluid: Fluid, path: str | PathLike[str]) -> None:
+    """Write the fluid for CoolProp's `add_fluids_as_JSON` and for teqp. The file is replaced whole or not at all."""
+    write_file(path, fluid_file.layout(coolprop_document(fluid)) + "\n")
+
+
+def coolprop_document(fluid: Fluid) -> dict[str, Any]:
+    own = fluid_file.to_document(fluid)
+    fluid_file.validate(own, f"cannot save {fluid.name}")
+    try:
+        terms = {"alpha0": ideal_groups(own["ideal"], own["T_reducing"]), "alphar": residual_groups(own["residual"])}
+        states, ancillaries, acentric = _without_dome(fluid) if fluid.limits.phase else _with_dome(fluid, own)
+        curve = {} if fluid.limits.phase or fluid.blend is not None else {"SUPERANCILLARY": superancillary(fluid)}
+    except Error as error:
+        raise Error(f"cannot write {fluid.name} for CoolProp: {error}") from None
+    critical = states.pop("critical")
+    reducing = critical | {"T": own["T_reducing"], "rhomolar": own["rho_reducing"]}
+    equation = {
+        "BibTeX_EOS": fluid.citation,
+        "BibTeX_CP0": "",
+        "STATES": {"reducing": reducing, **states},
+        "Ttriple": fluid.limits.T_min,
+        "T_max": fluid.limits.T_max,
+        "p_max": own["range"].get("p_max", _NO_PRESSURE_LIMIT),
+        RANGE_KEY: {key: own["range"][key] for key in ("p_min", "rho_molar_max", "phase") if key in own["range"]},
+        "acentric": acentric,
+        "gas_constant": own["gas_constant"],
+        "molar_mass": own["molar_mass"],
+        "pseudo_pure": fluid.blend is not None,
+        **terms,
+        **curve,
+    }
+    return {
+        # CoolProp files a fluid under its CAS entry too, so that may not be empty.
+        "INFO": {"NAME": fluid.name, "CAS": fluid.cas or fluid.name, "ALIASES": fluid.aliases, "REFPROP_NAME": "N/A"},
+        "STATES": {
+            "critical": critical,
+            "triple_liquid": states["sat_min_liquid"],
+            "triple_vapor": states["sat_min_vapor"],
+        },
+        "EOS": [equation],
+        "ANCILLARIES": ancillaries,
+    }
+
+
+def _with_dome(fluid: Fluid, own: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], float]:
+    from jaxeos.formats.ancillaries import fit_ancillaries
+
+    critical, T_min, molar_mass = fluid.critical_point(), fluid.limits.T_min, own["molar_mass"]
+    Tc = float(critical.T)
+    saturated = many_states(fluid, T=[T_min, T_min, 0.7 * Tc], q=[0.0, 1.0, 0.0])
+    if not saturated.ok[:2].all():
+        raise Error(f"it has no saturated state at its lowest temperature, {T_min:g} K; narrow its range")
+    states = {
+        "critical": _state(critical),
+        "sat_min_liquid": _state(saturated, 0),
+        "sat_min_vapor": _state(saturated, 1),
+    }
+
+    def curve(kind: str, T_end: float, end: float, n: Any, t: Any, **others: Any) -> dict[str, Any]:
+        bounds = {"Tmin": T_min, "Tmax": T_end, "T_r": T_end, "reducing_value": end}
+        form = {"type": kind, "description": _DESCRIPTIONS[kind], "using_tau_r": kind.startswith("p")}
+        return {**form, **bounds, "n": list(n), "t": list(t), **others}
+
+    fitted = fit_ancillaries(fluid)
+    forms = {
+        "pS": ("p_sat", "pL", 1),
+        "rhoL": ("rho_liq", "rhoLnoexp", molar_mass),
+        "rhoV": ("rho_vap", "rhoV", molar_mass),
+    }
+    ancillaries = {}
+    for key, (quantity, kind, divisor) in forms.items():
+        fit = fitted[quantity]
+        ancillaries[key] = curve(
+            kind, Tc, fit.critical_value / divisor, fit.n, fit.t, max_abserror_percentage=fit.max_percent
+        )
+    if "blend" in own:
+        del ancillaries["pS"]
+        for key, line in (("pL", own["blend"]["bubble"]), ("pV", own["blend"]["dew"])):
+            ancillaries[key] = curve(key, line["T_end"], line["p_end"], line["n"], line["t"])
+        states |= dict.fromkeys(("temperature_max_sat", "pressure_max_sat"), states["critical"])
+    acentric = -1 - math.log10(saturated.p[2] / float(critical.p)) if saturated.ok[2] else 0.0
+    return states, ancillaries, acentric
+
+
+def _state(states: Any, index: Any = ()) -> dict[str, float]:
+    names = {"T": "T", "p": "p", "rhomolar": "rho_molar", "hmolar": "h_molar", "smolar": "s_molar"}
+    return {theirs: float(np.asarray(getattr(states, ours))[index]) for theirs, ours in names.items()}
+
+
+def _without_dome(fluid: Fluid) -> tuple[dict[str, Any], dict[str, Any], float]:
+    """Placeholders, since CoolProp loads no fluid without these entries.
+
+    The reducing point gives it starting values once a phase is imposed. The void ancillaries make it fail wherever it
+    would need the saturation curve; with plausible ones it returns wrong saturated states instead.
+    """
+    T, rho, R = float(fluid.T_reducing), float(fluid.rho_reducing), float(fluid.gas_constant)
+    blank = dict.fromkeys(("p", "rhomolar", "hmolar", "smolar"), 0.0)
+    states = dict.fromkeys(("sat_min_liquid", "sat_min_vapor"), blank | {"T": fluid.limits.T_min})
+    states["critical"] = blank | {"T": T, "p": _USUAL_CRITICAL_Z * rho * R * T, "rhomolar": rho}
+    void = {
+        "type": "pL",
+        "description": "a placeholder: this equation has no saturation curve",
+        "using_tau_r": False,
+        "Tmin": T,
+        "Tmax": T,
+        "T_r": 0.0,
+        "reducing_value": 0.0,
+        "n": [0.0],
+        "t": [1.0],
+    }
+    return states, dict.fromkeys(("pS", "rhoL", "rhoV"), void), 0.0

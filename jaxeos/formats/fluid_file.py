@@ -1,0 +1,207 @@
+"""The fluid file: versioned JSON, described by fluid.schema.json."""
+
+import json
+import math
+import warnings
+from dataclasses import fields
+from functools import cache
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxeos.api.fluid import Fluid
+from jaxeos.errors import Error
+from jaxeos.models import terms
+from jaxeos.models.blend import BlendLines, PressureLine
+from jaxeos.models.covariance import Covariance
+from jaxeos.models.cubic import CubicTerms
+from jaxeos.models.equation import Limits
+from jaxeos.models.ideal import IdealGas
+from jaxeos.models.neural import NeuralTerms
+from jaxeos.models.open_properties import OpenProperty, describe
+from jaxeos.models.virial import SquareWellVirial
+from jaxeos.text.decoding import decode, read_bytes
+from jaxeos.text.output import write_file
+
+FORMAT = "jaxeos-fluid"
+VERSION = 3
+MAX_TERMS = 200
+MAX_BYTES = 20_000_000
+
+_TERM_TYPES: dict[str, type[terms.Terms]] = {
+    "power": terms.PowerTerms,
+    "exponential": terms.ExponentialTerms,
+    "double_exponential": terms.DoubleExponentialTerms,
+    "gaussian": terms.GaussianTerms,
+    "associating": terms.AssociatingTerms,
+    "non_analytic": terms.NonAnalyticTerms,
+    "square_well": SquareWellVirial,
+    "cubic": CubicTerms,
+    "neural": NeuralTerms,
+}
+# A file has the lowest version that can hold it, so that an older jaxeos opens all that it understands.
+_SINCE_VERSION = {CubicTerms: 2, NeuralTerms: 2, OpenProperty: 3}
+_LABELS = ("name", "aliases", "cas", "description", "citation")
+_CONSTANTS = ("molar_mass", "gas_constant", "T_reducing", "rho_reducing")
+
+
+def save_fluid(fluid: Fluid, path: str | PathLike[str]) -> None:
+    """Write a fluid file that `jaxeos.fluid(path)` opens. The file is replaced whole or not at all."""
+    write_file(path, dumps(fluid))
+
+
+def dumps(fluid: Fluid) -> str:
+    """The text of a fluid file, checked as reading it would check it."""
+    document = to_document(fluid)
+    validate(document, f"cannot save {fluid.name}")
+    return layout(document) + "\n"
+
+
+def to_document(fluid: Fluid) -> dict[str, Any]:
+    if not isinstance(fluid, Fluid):
+        raise Error(f"the first argument must be a fluid, such as jaxeos.fluid returns; got {fluid!r:.80}")
+    type_names = {kind: name for name, kind in _TERM_TYPES.items()}
+    for group in fluid.residual:
+        if type(group) not in type_names:
+            raise Error(f"cannot save {fluid.name}: a fluid file holds {', '.join(_TERM_TYPES)} terms, not functions")
+    document = {
+        "format": FORMAT,
+        "version": max([1, *(_SINCE_VERSION.get(type(part), 1) for part in (*fluid.residual, *fluid.open_properties))]),
+        **{name: _plain(getattr(fluid, name)) for name in _LABELS if getattr(fluid, name) or name == "citation"},
+        **({"open_properties": list(map(_entries, fluid.open_properties))} if fluid.open_properties else {}),
+        **{name: _plain(getattr(fluid, name)) for name in _CONSTANTS},
+        "range": {name: value for name, value in _entries(fluid.limits).items() if value not in (None, math.inf)},
+        "ideal": _entries(fluid.ideal),
+        "residual": [{"type": type_names[type(group)], **_entries(group)} for group in fluid.residual],
+    }
+    if fluid.blend is not None:
+        document["blend"] = {"bubble": _entries(fluid.blend.bubble), "dew": _entries(fluid.blend.dew)}
+    if fluid.covariance is not None:
+        document["covariance"] = _entries(fluid.covariance)
+    return document
+
+
+def from_document(document: dict[str, Any]) -> Fluid:
+    """The fluid of a document that is known to be valid."""
+    blend, covariance = document.get("blend"), document.get("covariance")
+    return Fluid(
+        **{name: document[name] for name in _LABELS + _CONSTANTS if name in document},
+        limits=Limits(**document["range"]),
+        ideal=IdealGas(**document["ideal"]),
+        residual=[
+            _TERM_TYPES[group["type"]](**{key: value for key, value in group.items() if key != "type"})
+            for group in document["residual"]
+        ],
+        blend=blend and BlendLines(PressureLine(**blend["bubble"]), PressureLine(**blend["dew"])),
+        covariance=covariance and Covariance(tuple(covariance["parameters"]), tuple(map(tuple, covariance["factor"]))),
+        open_properties=[
+            OpenProperty(**own | {"measure": tuple(own["measure"])}) for own in document.get("open_properties", ())
+        ],
+    )
+
+
+def checked_fluid(document: Any, source: str) -> Fluid:
+    """The fluid of a document from outside, with `source` named in any error. It warns of open properties."""
+    validate(document, source)
+    try:
+        fluid = from_document(document)
+    except Error as error:
+        raise Error(f"{source}: {error}") from None
+    for text in describe(fluid.open_properties):
+        warnings.warn(f"{source}: {text}", UserWarning, stacklevel=5)  # the caller of jaxeos.fluid
+    return fluid
+
+
+def read_json(path: Path) -> Any:
+    return parse_json(read_text(path)[0], str(path))
+
+
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """A fluid file's text, in whatever encoding it was saved, and a note if that had to be guessed."""
+    data = read_bytes(path, MAX_BYTES, "a fluid file")
+    if not data.strip():
+        raise Error(f"{path} is empty")
+    try:
+        return decode(data, str(path))
+    except Error:
+        raise Error(f"{path} is not a fluid file: it is not text, or its encoding is damaged") from None
+
+
+def parse_json(text: str, source: str) -> Any:
+    """A key that stands twice with two values is refused."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        entries: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in entries and entries[key] != value:
+                raise Error(f"{source}: the key {key!r} stands twice in one object; remove one")
+            entries[key] = value
+        return entries
+
+    try:
+        return json.loads(text, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        where, found = f"line {error.lineno}, column {error.colno}", text[error.pos : error.pos + 20].partition("\n")[0]
+        hint = "JSON has no comments, and no comma after a last entry"
+        raise Error(f"{source}, {where}: not valid JSON at {found!r} ({error.msg}); {hint}") from None
+    except (RecursionError, ValueError):
+        raise Error(f"{source} is not a fluid file: it is nested too deeply or holds an absurd number") from None
+
+
+def validate(document: Any, source: str) -> None:
+    from jsonschema.exceptions import best_match
+
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise Error(f'{source} is not a fluid file: it has neither "format": "{FORMAT}" nor the "EOS" list of CoolProp')
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise Error(f"{source} has format version {version}, and this jaxeos reads up to {VERSION}; upgrade jaxeos")
+    if _count_terms(document.get("residual")) > MAX_TERMS:
+        raise Error(f"{source}: more than {MAX_TERMS} residual terms, which is the limit")
+    if problem := best_match(_validator().iter_errors(document)):
+        where = f"at {problem.json_path.removeprefix('$.')}: " if problem.absolute_path else ""
+        hint = (
+            " (numbers stand without quotes)"
+            if str(problem.instance)[:1].isdigit() and isinstance(problem.instance, str)
+            else ""
+        )
+        raise Error(f"{source}: {where}{problem.message[:300]}{hint}")
+
+
+def _count_terms(groups: Any) -> int:
+    listed = [group.get("n") for group in groups if isinstance(group, dict)] if isinstance(groups, list) else []
+    return sum(len(n) if isinstance(n, list) else 1 for n in listed)
+
+
+@cache
+def _validator() -> Any:
+    from jsonschema import Draft202012Validator, validators
+
+    def is_finite_number(_: Any, value: Any) -> bool:
+        return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
+
+    checker = Draft202012Validator.TYPE_CHECKER.redefine("number", is_finite_number)
+    schema = json.loads(files("jaxeos.formats").joinpath("fluid.schema.json").read_bytes())
+    return validators.extend(Draft202012Validator, type_checker=checker)(schema)
+
+
+def _entries(instance: Any) -> dict[str, Any]:
+    return {field.name: _plain(getattr(instance, field.name)) for field in fields(instance)}
+
+
+def _plain(value: Any) -> Any:
+    return list(map(_plain, value)) if isinstance(value, tuple) else np.asarray(value).tolist()
+
+
+def layout(value: Any, indent: str = "") -> str:
+    """JSON with each list of numbers on one line, so that a file reads like the paper's table."""
+    inner = indent + "  "
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(key)}: {layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
+        return "[\n" + ",\n".join(inner + layout(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,1 @@
+"""αr(T, ρ, x) of mixtures."""

@@ -1,0 +1,197 @@
+"""From a solution to a mixture's state: the differentiable half of a flash, as in `jaxeos.solvers.assembly`."""
+
+from dataclasses import fields, replace
+from functools import partial
+from operator import itemgetter
+from types import SimpleNamespace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxeos._jax.fusion import anywhere, fused
+from jaxeos._jax.tracing import frozen
+from jaxeos.models.mixture.algebra import FEW_COMPONENTS, broadcasting, weighted
+from jaxeos.properties.mixture_state import MixtureState, blanked, if_present
+from jaxeos.properties.status import Phase, Status
+from jaxeos.properties.surface import Surface
+from jaxeos.solvers.bracket import code, select
+from jaxeos.solvers.implicit import Unknowns, implicit_root
+from jaxeos.solvers.mixture import critical, two_phase
+from jaxeos.solvers.mixture.implicit import implicit_column
+from jaxeos.solvers.mixture.phases import Solution
+from jaxeos.solvers.pure.assembly import phase_state
+
+VACUUM = 1e-60  # added to a given p or ρ, as the terms are evaluated in ln δ
+
+Givens = dict[str, Array]
+
+
+def assemble(surface: Surface, givens: Givens, z: Array, solution: Solution, *, may_split: bool) -> MixtureState:
+    if not may_split:
+        T, rho = _one_phase(surface, givens, z, solution)
+        return _finish(surface, _phase(surface, T, rho, z, _own(givens, "p", solution.ok), solution.status))
+    if "q" in givens:
+        T, p, rho, x, q = two_phases(surface, givens, z, solution)
+    else:
+        T, rho = _one_phase(surface, givens, z, solution)
+        whole = T, jnp.ones_like(T), jnp.stack([rho, rho]), jnp.stack([z, z], axis=1), jnp.zeros_like(T)
+
+        def where_split() -> Any:
+            return select(solution.two_phase, two_phases(surface, givens, z, solution), whole)
+
+        T, p, rho, x, q = lax.cond(anywhere(solution.two_phase), where_split, lambda: whole)
+    pressure = _own(givens, "p", solution.ok) or (solution.two_phase, p)
+    both = _phase(surface, jnp.stack([T, T]), rho, x, pressure, solution.status)
+    liquid, vapor = (jax.tree.map(itemgetter(k), both) for k in (0, 1))
+    return _joined(surface, liquid, vapor, z, q, solution.two_phase)
+
+
+def assemble_critical(surface: Surface, z: Array, solution: Solution) -> MixtureState:
+    """`solution.ln_K` holds the critical direction."""
+    T, rho = _harmless(surface, solution.ok, solution.T, solution.rho[0])
+    root = jnp.concatenate([jnp.log(jnp.stack([T, rho])), jnp.where(solution.ok, solution.ln_K, 1.0)])
+    root = implicit_column(lambda at, own: critical.residual(own[0], at, own[1]), root, (surface, z), solution.ok)
+    state = _phase(surface, jnp.exp(root[0]), jnp.exp(root[1]), z, None, solution.status)
+    # With one component, or an azeotrope, the stiffness is zero but for rounding.
+    cp = jnp.where((state.cp > 0) & (state.cp < 1e8 * state.cv), state.cp, jnp.inf)
+    phase = jnp.full_like(state.phase, int(Phase.SUPERCRITICAL))
+    return _finish(surface, replace(state, cp=cp, phase=phase, status=solution.status))
+
+
+def _own(givens: Givens, name: str, ok: Array) -> tuple[Array, Array] | None:
+    return (ok, jnp.where(ok, givens[name], 1.0)) if name in givens else None
+
+
+def _harmless(surface: Surface, own: Array, T: Array, rho: Array) -> tuple[Array, Array]:
+    """A thin hot gas stands in where an element is of no concern, so that no NaN reaches a gradient."""
+    return jnp.where(own, T, 1.5 * frozen(surface.marks.Tc).max()), jnp.where(own, rho, 1.0)
+
+
+def _one_phase(surface: Surface, givens: Givens, z: Array, solution: Solution) -> tuple[Array, Array]:
+    own = solution.ok & ~solution.two_phase
+    root = dict(zip(("T", "rho"), _harmless(surface, own, solution.T, solution.rho[0]), strict=True))
+    values = {name: jnp.where(own, value, root.get(name, 1.0)) for name, value in givens.items()}
+    if unknown := tuple(name for name in root if name not in values):
+        found = implicit_root(
+            partial(_one_phase_residual, unknown), tuple(root[name] for name in unknown), (surface, values, z)
+        )
+        values |= zip(unknown, found, strict=True)
+    return values["T"], values["rho"]
+
+
+@broadcasting
+def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: Any) -> Unknowns:
+    surface, givens, z = parameters
+    values = givens | dict(zip(unknown, root, strict=True))
+    at = values["T"], values["rho"], z
+    slopes = surface.slopes(*at)
+    return tuple(
+        surface.excess_over(name, value, *at, slopes) for name, value in givens.items() if name not in ("T", "rho")
+    )
+
+
+def two_phases(surface: Surface, givens: Givens, z: Array, solution: Solution) -> tuple[Array, ...]:
+    own = solution.two_phase
+    T, rho = _harmless(surface, own, solution.T, solution.rho)
+    ln_K, p, q = select(own, (solution.ln_K, solution.p, solution.q), (0.0, 1.0, 0.5))
+    root = two_phase.unknowns_of(Solution(T, p, rho, ln_K, q, solution.status))
+    values = {name: jnp.where(own, value, {"T": T, "q": q}.get(name, 1.0)) for name, value in givens.items()}
+    root = implicit_column(_two_phase_residual, root, (surface, values, z), own)
+    found = two_phase.solution_of(root, solution.status)
+    T, p, q = (values.get(name, getattr(found, name)) for name in ("T", "p", "q"))
+    return T, p, found.rho, two_phase.pair_of(root, z).x, q
+
+
+def _two_phase_residual(unknowns: Array, parameters: Any) -> Array:
+    surface, givens, z = parameters
+
+    def specification(*at: Any) -> list[Array]:
+        return [two_phase.miss(surface, name, value, *at) for name, value in givens.items()]
+
+    return two_phase.residual(surface, unknowns, z, surface.slopes, specification)
+
+
+def _phase(
+    surface: Surface, T: Array, rho: Array, x: Array, pressure: tuple[Array, Array] | None, status: Array
+) -> MixtureState:
+    """`pressure` says where p is known, and its value: a liquid's own is noisy."""
+    if len(x) <= FEW_COMPONENTS:  # or each property would work the state out anew
+        T, rho, *parts = fused([T, rho, *x])
+        x = jnp.stack(parts)
+    point, residual, ideal = surface.point(T, rho, x)
+    p = point.p if pressure is None else jnp.where(*pressure, point.p)
+    tau, delta = surface.reduced(T, rho, x)
+    hot = code(p >= weighted(x, surface.marks.pc), Phase.SUPERCRITICAL, Phase.VAPOR)
+    phase = code(tau > 1, code(delta > 1, Phase.LIQUID, Phase.VAPOR), hot)
+    sound = point.stable & jnp.isfinite(point.h + point.cp + p)
+    solved = (status == int(Status.OK)) | (status == int(Status.SECOND_LIQUID))
+    constants: Any = SimpleNamespace(molar_mass=weighted(x, surface.molar_mass), rho_reducing=1.0)
+    state = phase_state(constants, point, p, phase, code(solved & ~sound, Status.UNSTABLE, status))
+
+    pulled = ~(state.Z > 0)  # a liquid under tension has no fugacity coefficient
+    ln_Z = jnp.log(jnp.where(pulled, 1.0, state.Z))
+    by_component: dict[str, Any] = {
+        "x": x,
+        "ln_phi": jnp.where(pulled, jnp.nan, residual - ln_Z),
+        "mu_ideal": jnp.where(pulled, jnp.nan, surface.R * T * (ideal + ln_Z)),
+    }
+    plain = fused({field.name: getattr(state, field.name) for field in fields(state) if field.name != "ln_phi"})
+    return MixtureState(**plain, **jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), by_component), gas_constant=point.R)
+
+
+def _finish(surface: Surface, state: MixtureState, *phases: MixtureState) -> MixtureState:
+    """Mark what is out of range, and blank what failed. The range is the mean of the components' by mole fraction."""
+    x, marks = jnp.moveaxis(frozen(state.x), -1, 0), surface.marks
+    T_max, p_max = (weighted(x, limit) for limit in (marks.T_max, marks.p_max))
+    within = (state.T <= T_max * (1 + 1e-9)) & (state.p <= p_max * (1 + 1e-9))
+    for phase in phases or (state,):  # a trace may condense far below its own triple point
+        within &= ~surface.is_too_cold(state.T, jnp.moveaxis(frozen(phase.x), -1, 0))
+    status = code((state.status == int(Status.OK)) & ~within, Status.OUT_OF_RANGE, state.status)
+
+    status, _ = fused((status, state.T))  # or every property would work the status out anew
+
+    def exactly_zero(value: Array) -> Array:
+        return jnp.where(jnp.abs(value) < 1e6 * VACUUM, value - frozen(value), value)
+
+    s = jnp.where(state.rho < 1e6 * VACUUM, jnp.inf, state.s)
+    state = replace(state, p=exactly_zero(state.p), rho=exactly_zero(state.rho), s=s, status=status)
+    return blanked(state, state.ok, status)
+
+
+def _joined(
+    surface: Surface, liquid: MixtureState, vapor: MixtureState, z: Array, q: Array, split: Array
+) -> MixtureState:
+    """Where the state is not `split`, q is zero and both phases are the whole."""
+    vapor_mass = q * vapor.molar_mass / weighted(z, surface.molar_mass)
+
+    def on_line(name: str) -> Array:
+        """At q = 0 and 1 only one phase is present, so its heat capacities and the like exist."""
+        share = q[:, None] if name == "ln_phi" else q
+        return jnp.where(share == 0, getattr(liquid, name), jnp.where(share == 1, getattr(vapor, name), jnp.nan))
+
+    def levered(name: str) -> Array:
+        return getattr(liquid, name) + vapor_mass * (getattr(vapor, name) - getattr(liquid, name))
+
+    properties: dict[str, Any] = {name: levered(name) for name in ("h", "s", "u")}
+    properties |= {name: on_line(name) for name in ("cv", "cp", "w", "gruneisen", "joule_thomson", "ln_phi")}
+    whole = replace(
+        liquid,
+        **properties,
+        rho=liquid.rho / (1 - vapor_mass + vapor_mass * liquid.rho / vapor.rho),
+        Z=(1 - q) * liquid.Z + q * vapor.Z,
+        q=jnp.where(split, q, jnp.nan),
+        x=z.T,
+        molar_mass=weighted(z, surface.molar_mass),
+        phase=code(split, Phase.TWO_PHASE, liquid.phase),
+        status=code(vapor.ok, liquid.status, vapor.status),
+    )
+    whole = _finish(surface, whole, liquid, vapor)
+
+    def part(state: MixtureState, label: Phase, alone: Array) -> MixtureState:
+        state = replace(state, phase=code(split, label, state.phase), status=whole.status)
+        return if_present(state, split | alone)
+
+    is_liquid = whole.phase == int(Phase.LIQUID)
+    return replace(whole, _phases=(part(liquid, Phase.LIQUID, is_liquid), part(vapor, Phase.VAPOR, ~is_liquid)))

@@ -1,0 +1,194 @@
+"""Bubble points, dew points and any vapour fraction, at a given T or p.
+
+Newton's method from Raoult's law settles most states, and continuation from an easy state most of the others. Where
+what they find is unstable or may have a rival, or where they find nothing, the isotherm or isobar is scanned. Every
+equilibrium met on the way is a candidate, and `_weighed` ranks them.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos.models.coefficients import per_term
+from jaxeos.models.mixture.algebra import fractions, total, weighted
+from jaxeos.properties.status import Status
+from jaxeos.properties.surface import Surface
+from jaxeos.solvers import pool
+from jaxeos.solvers.bracket import code, select
+from jaxeos.solvers.mixture import at_pressure, continuation, scan, stability, two_phase
+from jaxeos.solvers.mixture.continuation import Path, Route, free, held
+from jaxeos.solvers.mixture.density import on_outer_branch
+from jaxeos.solvers.mixture.phases import Solution
+from jaxeos.solvers.stages import Packed, stage, where_any, while_any
+
+
+class _Attempt(NamedTuple):
+    pressure: float = 0.0  # at the start, over the mean critical pressure; 0 to start at the given T or p
+    from_dew_point: bool = False
+    warmth: float = 0.0  # if not zero, this attempt only finds a seed, at this T over the reducing temperature
+    from_seed: bool = False
+
+
+_ATTEMPTS = (
+    _Attempt(),
+    _Attempt(0.03),
+    _Attempt(from_dew_point=True),
+    _Attempt(0.03, from_dew_point=True),
+    _Attempt(0.4),
+    # With much of a light gas, the bubble line comes down from high pressures as T rises, and has no low end.
+    *(attempt for T in (0.95, 1.1, 0.8) for attempt in (_Attempt(warmth=T), _Attempt(from_seed=True))),
+    _Attempt(from_seed=True),  # from here on the scan gives the seeds
+)
+_SCANNING = len(_ATTEMPTS) - 1
+_MOST_ROUNDS = 250
+
+
+class _Wanted(NamedTuple):
+    at_T: Array  # one truth value, so that both pairs share their compiled code
+    given: Array
+    q: Array
+    z: Array
+
+
+class _Search(NamedTuple):
+    best: Solution  # or no solution, with the reason so far
+    rank: Array
+    seed: Array  # the unknowns of an equilibrium, or NaN
+    scan: scan.Scan
+    left: Array
+    scanning: Array
+    rounds: Array
+
+
+class _Candidate(NamedTuple):
+    solution: Solution
+    regular: Array  # q rises with T, or falls with p
+    alone: Array  # no rival is to be expected
+
+
+def flash(packed: Packed, at_T: bool, given: Array, q: Array, z: Array, active: Array, thorough: bool) -> Solution:
+    """Unless `thorough`, nothing is scanned and nothing is tested for stability."""
+    wanted = _Wanted(np.array(at_T), given, q, z)  # type: ignore[arg-type]
+
+    def climb(search: _Search) -> _Search:
+        rung = at_pressure.flash(packed, *_next_rung(packed, wanted, search), z, search.scanning, None)
+        return _seeded(packed, wanted, search, rung)
+
+    def improve(search: _Search) -> _Search:
+        if thorough:
+            search = where_any(search.scanning, climb, search)
+        search, candidate = _attempted(packed, wanted, search)
+        if thorough:
+            candidate = candidate._replace(solution=stability.tested(packed, z, candidate.solution))
+        return _weighed(packed, wanted, search, candidate, thorough=thorough)
+
+    return while_any(lambda search: search.left, improve, _start(packed, wanted, active)).best
+
+
+@stage
+def _start(surface: Surface, wanted: _Wanted, active: Array) -> _Search:
+    at_T, given, q, z = wanted
+    too_hot = at_T & (given > scan.too_hot(surface, z))
+    nothing = jnp.full((len(z) + 5, *q.shape), jnp.nan, float)
+    best = two_phase.solution_of(nothing, code(too_hot, Status.ABOVE_CRITICAL, Status.NOT_CONVERGED))
+    first = scan.start(surface, at_T, given, z)
+    return _Search(best, q + np.inf, nothing, first, active, active & False, jnp.int32(0))
+
+
+@stage
+def _next_rung(_: Surface, wanted: _Wanted, search: _Search) -> tuple[Array, Array]:
+    value = jnp.exp(search.scan.level)
+    return select(wanted.at_T, (wanted.given, value), (value, wanted.given))
+
+
+@stage
+def _seeded(surface: Surface, wanted: _Wanted, search: _Search, rung: Solution) -> _Search:
+    onward = scan.advanced(surface, wanted.at_T, wanted.q, wanted.z, search.scan, rung)
+    return search._replace(seed=jnp.where(rung.two_phase, two_phase.unknowns_of(rung), jnp.nan), scan=onward)
+
+
+@stage
+def _attempted(surface: Surface, wanted: _Wanted, search: _Search) -> tuple[_Search, _Candidate]:
+    (at_T, given, q, z), lanes = wanted, pool.lanes_for(len(wanted.z))
+    k = jnp.minimum(search.rounds, _SCANNING)
+    plan = _Attempt(*(jnp.array(column)[k] for column in zip(*_ATTEMPTS, strict=True)))  # type: ignore[arg-type]
+    seeding, T_reducing = jnp.asarray(plan.warmth > 0), surface.residual.reducing(fractions(z))[0]
+    holds_T, level = at_T | seeding, jnp.where(seeding, plan.warmth * T_reducing, given)
+    left = search.left & (search.scanning | (search.rank > 0)) & ~(plan.from_seed & jnp.isnan(search.seed[0]))
+    feed = level, jnp.where(plan.from_dew_point, 1.0, q), plan.pressure * weighted(z, surface.marks.pc), z
+    estimate = partial(continuation.estimate, surface, holds_T)
+    start = pool.once(estimate, feed, search.seed, left & ~plan.from_seed, lanes=lanes)
+    # An estimate must keep its phases well apart; a seed is a solution, however alike they are.
+    apart = jnp.where(plan.from_seed, jnp.minimum(two_phase.separation(surface, search.seed, z), 0.25), 0.25)
+    leash = jnp.where(search.scanning & (search.rounds > _SCANNING), 1.5 * search.scan.stride, jnp.inf)
+    path = continuation.follow(surface, holds_T, z, Route(start, apart, jnp.stack([jnp.log(level), q]), leash), left)
+
+    left &= ~seeding
+    arrived, splitting = left & (path.reached == 1), ~path.stable & (path.apart > 1)
+    ran_out = left & ~plan.from_dew_point & (path.reached >= 0) & ~arrived & (jnp.log(level) > held(at_T, start) + 1e-9)
+    # A line may also end in the cold, at a second liquid.
+    ran_out &= jnp.where(at_T, given > 0.9 * T_reducing, ~splitting & ~plan.from_seed)
+    best = search.best.marked(ran_out & (search.best.status == int(Status.NOT_CONVERGED)), Status.ABOVE_CRITICAL)
+    best = best.marked(arrived & splitting & jnp.isinf(search.rank), Status.LIQUID_SPLITS)
+
+    # The best so far need not be tested again.
+    known = jnp.abs(free(at_T, path.anchor - two_phase.unknowns_of(best))) < 1e-7
+    sound = arrived & path.stable & ~known
+    sound = pool.once(partial(_has_outer_roots, surface), (path.anchor, z), sound, sound, lanes=lanes)
+    found = two_phase.solution_of(path.anchor, code(sound, Status.OK, Status.NOT_CONVERGED))
+    found = found._replace(T=jnp.where(at_T, given, found.T), p=jnp.where(at_T, found.p, given), q=q)
+    regular = (free(at_T, path.by_q) < 0) == at_T
+    thin = surface.reduced(*two_phase.pair_of(path.anchor, z))[1][1] < 1  # a dense vapour may dissolve its liquid again
+    candidate = _Candidate(found, regular, jnp.where(at_T, thin | (q == 0), _stays_dissolved(surface, path, z)))
+    return search._replace(best=best, seed=jnp.where(path.reached == 1, path.anchor, jnp.nan)), candidate
+
+
+def _stays_dissolved(surface: Surface, path: Path, z: Array) -> Array:
+    """Whether no more vapour is to be expected on cooling. A gas that dissolves better when hot can bubble out twice.
+
+    Each ln K is extended as a straight line in 1/T to the cold end of the range, which overrates a gas's.
+    """
+    T, q, slopes = jnp.exp(path.anchor[-3]), path.anchor[-1], path.by_q[:-5] / path.by_q[-3]
+    slopes = jnp.where(T > 1.2 * per_term(T, surface.marks.Tc)[0], slopes, jnp.maximum(slopes, 0.0))
+    way = jnp.maximum(T / weighted(z, surface.marks.T_min) - 1, 0.0)
+    K = jnp.exp(jnp.clip(path.anchor[:-5] - slopes * way, -200, 200))
+    return ~(total(z * (K - 1) / (1 - q + q * K)) > 1e-6)
+
+
+def _has_outer_roots(surface: Surface, found: tuple[Array, Array]) -> Array:
+    unknowns, z = found
+    (T, rho, x), p = two_phase.pair_of(unknowns, z), jnp.exp(unknowns[-2])
+    outer = on_outer_branch(surface, T, jnp.stack([p, p]), rho, x, jnp.ones(T.shape, bool))
+    return outer[0] & outer[1]
+
+
+@stage
+def _weighed(surface: Surface, wanted: _Wanted, search: _Search, candidate: _Candidate, *, thorough: bool) -> _Search:
+    """Keep the better one: stable, then with a vapour, not too cold, regular, and at the lower p or T."""
+    (at_T, _, _, z), found = wanted, candidate.solution
+    unstable, liquids = found.status != int(Status.OK), stability.are_both_liquids(surface, z, found)
+    flaws = found.out_of_reach, unstable, liquids, ~at_T & stability.is_too_cold(surface, z, found), ~candidate.regular
+    rank = jnp.where(found.ok | found.out_of_reach, total([flaw * 0.5**k for k, flaw in enumerate(flaws)]), jnp.inf)
+    level, best_level = (jnp.log(jnp.where(at_T, own.p, own.T)) for own in (found, search.best))
+    better = (rank < search.rank) | (jnp.isfinite(rank) & (rank == search.rank) & (level < best_level))
+    best, rank, level = select(better, (found, rank, level), (search.best, search.rank, best_level))
+
+    rounds = search.rounds + 1
+    if not thorough:
+        left = search.left & ~(better & candidate.regular) & (rounds < _SCANNING)
+        return search._replace(best=best, rank=rank, left=left, rounds=rounds)
+    # Raoult's law leads to the main boiling range, so there is no warmer root to a first one that is merely too cold.
+    at_once = (search.rounds == 0) & ~unstable & ~liquids & candidate.regular
+    settled = jnp.where(search.scanning, search.scan.low.level > level, better & candidate.alone)
+    settled &= (rank == 0) | at_once
+    scanned = search.left & search.scanning & (search.scan.level > search.scan.top)
+    # That there is no solution is said only if the scan passed no place where one might hide.
+    absent = code(best.status == int(Status.NOT_CONVERGED), Status.NO_SOLUTION, best.status)
+    hidden = search.scan.gap != int(Status.OK)
+    hidden &= (best.status != int(Status.LIQUID_SPLITS)) | (search.scan.gap == int(Status.PHASE_OUT_OF_REACH))
+    best = best.marked(scanned & jnp.isinf(rank), code(hidden, search.scan.gap, absent))
+    left = search.left & ~settled & ~scanned & (rounds < _MOST_ROUNDS)
+    return search._replace(best=best, rank=rank, left=left, scanning=left & (rounds >= _SCANNING), rounds=rounds)

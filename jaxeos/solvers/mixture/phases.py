@@ -1,0 +1,92 @@
+"""One phase at (T, p, x) with what Newton's method needs of it, and what the flashes hand to the assembly."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxeos.models.mixture.algebra import total, weighted
+from jaxeos.properties.status import Status
+from jaxeos.properties.surface import Expansion, Surface
+from jaxeos.solvers.bracket import code
+from jaxeos.solvers.linear import downhill, identity
+from jaxeos.solvers.mixture.density import density
+
+
+class Solution(NamedTuple):
+    """In one phase `q` is NaN, ln K is zero and both densities are the same. Otherwise the liquid comes first.
+
+    Among the solvers SECOND_LIQUID means metastable. Two liquids that are stable get that status last of all.
+    """
+
+    T: Array
+    p: Array
+    rho: Array
+    ln_K: Array
+    q: Array
+    status: Array
+
+    @staticmethod
+    def one_phase(T: Array, p: Array, rho: Array, z: Array, status: Array) -> "Solution":
+        return Solution(T, p, jnp.stack([rho, rho]), jnp.zeros_like(z), jnp.full_like(T, jnp.nan), status)
+
+    @property
+    def ok(self) -> Array:
+        return (self.status == int(Status.OK)) | (self.status == int(Status.SECOND_LIQUID))
+
+    @property
+    def two_phase(self) -> Array:
+        return self.ok & ~jnp.isnan(self.q)
+
+    @property
+    def out_of_reach(self) -> Array:
+        """Such a solution holds the supersaturated state, which can guide a search but is not returned."""
+        return self.status == int(Status.PHASE_OUT_OF_REACH)
+
+    def marked(self, condition: Array, status: Any) -> "Solution":
+        return self._replace(status=code(condition, status, self.status))
+
+    def compositions(self, z: Array) -> Array:
+        q = jnp.nan_to_num(self.q)
+        return compositions(z, self.ln_K, 1 - q, q)
+
+
+def compositions(z: Array, ln_K: Array, first: Array, second: Array) -> Array:
+    """Both phases' mole fractions, as (component, phase, ...), given each phase's share of the feed."""
+    K = jnp.exp(ln_K)
+    x = z / (first + second * K)
+    amounts = jnp.stack([x, K * x], axis=1)
+    return amounts * (1 / total(amounts))
+
+
+class Phase(NamedTuple):
+    rho: Array
+    place: Array  # τ and δ
+    ln_phi: Array
+    ln_phi_slopes: Array  # n ∂ln φ_i/∂n_j at constant T and p
+    found: Array
+
+
+def phase_at(surface: Surface, T: Array, p: Array, x: Array, place: Array) -> Phase:
+    """The phase on the branch of `place`, which is (τ, δ) of an earlier one; τ is NaN if only the side is known."""
+    root = density(surface, T, p, x, place[1] > 1, near=(place[0], place[1]), tolerance=1e-3)
+    local = surface.expand(T, root.rho, x)
+    # ∂p/∂n_i in units of ρRT. It gives one more Newton step in density for nothing.
+    push = 1 + weighted(x, local.curvature)
+    softness, Z = 1 / total(x * push), p / (root.rho * surface.R * T)
+    step = (Z - 1 - total(x * local.gradient) + local.value) * softness
+    ln_phi = local.gradient - jnp.log(Z) + push * step
+    slopes = local.curvature + 1 - push[:, None] * (push * softness)[None]
+    found = root.found & (softness > 0) & (jnp.abs(step) < 1e-4)
+    return Phase(root.rho * (1 + step), jnp.stack([root.tau, root.delta]), ln_phi, slopes, found)
+
+
+def side(dense: Array) -> Array:
+    """The `place` of a phase of which only the branch is known."""
+    return jnp.stack([jnp.full(dense.shape, jnp.nan), jnp.where(dense, 2.0, 0.0)])
+
+
+def is_locally_stable(local: Expansion) -> Array:
+    """Against small changes of density and composition."""
+    matrix = identity(len(local.x), local.T) + local.curvature * local.x[None]
+    return downhill(matrix, local.x)[1] > -1e-9

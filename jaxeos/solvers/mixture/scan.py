@@ -1,0 +1,87 @@
+"""Walk up an isobar or an isotherm in flashes at (T, p), to meet every region of two phases on it.
+
+Where the kind of state changes between two rungs the step is halved a few times, as a narrow region may lie there.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos.models.coefficients import per_term
+from jaxeos.models.mixture.algebra import largest, total, weighted
+from jaxeos.properties.status import Status
+from jaxeos.properties.surface import Surface
+from jaxeos.solvers.bracket import code, select
+from jaxeos.solvers.mixture.phases import Solution
+
+_HIGHEST_PRESSURE = 3e8
+_FINEST = 1 / 24  # of a stride
+
+
+class _Rung(NamedTuple):
+    level: Array  # ln p on an isotherm, ln T on an isobar
+    kind: Array
+    q: Array
+    delta: Array  # of the lighter phase
+    dense_delta: Array
+
+
+class Scan(NamedTuple):
+    level: Array  # of the next flash
+    stride: Array
+    top: Array
+    low: _Rung  # all up to here has been seen
+    high: _Rung  # a rung of another kind, if its level is finite
+    gap: Array  # OK, or why the wanted q might lie where no equilibrium showed it
+
+
+def too_hot(surface: Surface, z: Array) -> Array:
+    """Above this temperature nothing boils, though two dense gases may still separate."""
+    return 1.3 * largest(jnp.where(z > 0, per_term(z[0], surface.marks.Tc)[0], 0.0))
+
+
+def start(surface: Surface, at_T: Array, given: Array, z: Array) -> Scan:
+    dew_pressure = 1 / total(z * jnp.exp(-jnp.clip(surface.raoult(given, jnp.ones_like(given)), -200, 200)))
+    coldest = jnp.maximum(0.8 * weighted(z, surface.marks.T_min), 0.2 * weighted(z, surface.marks.Tc))
+    level = jnp.log(jnp.where(at_T, 0.2 * jnp.minimum(dew_pressure, weighted(z, surface.marks.pc)), coldest))
+    top = jnp.log(jnp.where(at_T, _HIGHEST_PRESSURE, too_hot(surface, z)))
+    low, high = (_Rung(end, 0 * level - 1, *[level * np.nan] * 3) for end in (level - np.inf, level + np.inf))
+    return Scan(level, level + np.inf, top, low, high, jnp.zeros(level.shape, jnp.int32))
+
+
+def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flash: Solution) -> Scan:
+    """Take in the flash at the latest level, and choose the next."""
+    x = flash.compositions(z)
+    dense_delta, delta = surface.reduced(flash.T, flash.rho, x)[1]
+    split = 2 + 2 * (flash.q > q) + 4 * jnp.argmax(x[:, 0] - x[:, 1], axis=0)
+    kind = jnp.where(flash.ok, (delta > 1) + jnp.where(flash.two_phase, split, 0), -1.0)
+    rung = _Rung(scan.level, kind, jnp.where(flash.two_phase, flash.q, jnp.nan), delta, dense_delta)
+    low, high = select((kind == scan.low.kind) | jnp.isinf(scan.low.level), (rung, scan.high), (scan.low, rung))
+
+    thin = jnp.log(0.1 * weighted(z, surface.marks.pc)) - low.level
+    stride = jnp.where(at_T, jnp.maximum(0.35, thin / 4), 0.05)
+    shut = high.level - low.level < _FINEST * stride
+    gap = code(flash.out_of_reach & (scan.gap == 0), Status.PHASE_OUT_OF_REACH, scan.gap)
+    gap = code(flash.status == int(Status.NOT_CONVERGED), Status.NOT_CONVERGED, gap)
+    jump = code(jnp.isnan(low.q + high.q), Status.NOT_CONVERGED, Status.LIQUID_SPLITS)
+    gap = code(shut & _passes(low, high, q), jump, gap)
+    low, high = select(shut, (high, high._replace(level=high.level + np.inf)), (low, high))
+    level = jnp.where(jnp.isinf(high.level), low.level + stride, (low.level + high.level) / 2)
+    top = jnp.where(~at_T & flash.two_phase, jnp.maximum(scan.top, scan.level + 1.5 * stride), scan.top)
+    return Scan(level, stride, top, low, high, gap)
+
+
+def _passes(low: _Rung, high: _Rung, q: Array) -> Array:
+    """Whether the vapour fraction takes the value q between two close rungs."""
+
+    def share(own: _Rung, other: _Rung) -> Array:
+        beside = jnp.where(
+            jnp.abs(other.q - 0.5) > 0.4, jnp.round(other.q), 2 * own.delta < other.delta + other.dense_delta
+        )
+        return jnp.where(jnp.isnan(own.q), beside, own.q)
+
+    boils = jnp.abs(jnp.log(low.delta / high.delta)) > 0.5
+    crosses = (share(low, high) - q) * (share(high, low) - q) <= 0
+    return (low.kind >= 0) & (high.kind >= 0) & jnp.where(jnp.isnan(low.q) & jnp.isnan(high.q), boils, crosses)

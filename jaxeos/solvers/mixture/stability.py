@@ -1,0 +1,203 @@
+"""The tangent-plane test of Michelsen (1982), doi:10.1016/0378-3812(82)85001-2.
+
+A trial phase has the amounts W = z exp(u). With g = u + ln φ(W) − ln φ(z), its distance from the plane is
+1 + Σ W (g − 1), and the phase z is unstable if that is negative anywhere. In u an absent component needs no care.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos.models.coefficients import per_term
+from jaxeos.models.mixture.algebra import largest, total
+from jaxeos.properties.status import Status
+from jaxeos.properties.surface import Surface
+from jaxeos.solvers import pool
+from jaxeos.solvers.bracket import select
+from jaxeos.solvers.linear import downhill, identity
+from jaxeos.solvers.mixture.phases import Solution, phase_at, side
+from jaxeos.solvers.stages import Packed, stage
+
+BELOW_PLANE = -1e-10
+BELOW_SHARED_PLANE = 100 * BELOW_PLANE  # the plane of two phases is less exact than that of one
+_PURE_TRIALS = 3
+_LEAST_ACTIVITY = 0.02  # a component must come this near its own vapour pressure to form a liquid of its own
+_SURE_ACTIVITY = 20.0  # no error of the estimated vapour pressure explains so much
+
+
+class Plane(NamedTuple):
+    """The phase under test, and a second one that touches its plane; that is the same again if there is none."""
+
+    T: Array
+    p: Array
+    z: Array
+    ln_phi: Array
+    ln_K: Array
+    rho: Array  # of both
+    by_raoult: Array  # whether a vapour and Raoult's liquid are tried, beside nearly pure liquids
+
+
+class Trials(NamedTuple):
+    """The lowest point that each trial has reached. Trials are on the axis before the states."""
+
+    u: Array
+    distance: Array
+    place: Array
+    began_dense: Array
+
+
+class Verdict(NamedTuple):
+    trials: Trials
+    ended: Array
+    out_of_reach: Array  # a component's vapour pressure says that it would condense, and its equation has no liquid
+    near_reach: Array  # a component that is below its range is close to condensing
+
+    @property
+    def splits(self) -> Array:
+        """Whether a further phase would separate from two."""
+        return jnp.any(self.trials.distance < BELOW_SHARED_PLANE, axis=0)
+
+
+class _Descent(NamedTuple):
+    best: Trials
+    step: Array
+    place: Array
+
+
+@stage
+def test(surface: Surface, plane: Plane, active: Array) -> Verdict:
+    u, dense, wanted, supercooled = _starts(surface, plane)
+    wanted &= active
+    planes = jax.tree.map(lambda a: jnp.broadcast_to(a[..., None, :], a.shape[:-1] + wanted.shape), plane)
+    untried = Trials(u, jnp.full(wanted.shape, jnp.inf, float), side(dense), jnp.zeros_like(wanted))
+    start = _Descent(untried, jnp.zeros_like(u), side(dense))
+    end, done = pool.repeat(partial(_descend, surface), planes, start, wanted, limit=80, lanes=pool.lanes_for(len(u)))
+    unexplained = (supercooled > jnp.where(end.best.began_dense, np.log(_SURE_ACTIVITY), 0.0)) & wanted
+    return Verdict(
+        end.best,
+        jnp.all(done | ~wanted, axis=0),
+        jnp.any(unexplained & ~(end.best.distance < BELOW_PLANE), axis=0),
+        largest(supercooled) > np.log(_LEAST_ACTIVITY),
+    )
+
+
+def _starts(surface: Surface, plane: Plane) -> tuple[Array, Array, Array, Array]:
+    """A vapour, Raoult's liquid, and nearly pure liquids of the components that are closest to condensing.
+
+    Between two unlike phases a third may hide, so there liquids start next to the lighter one, and halfway.
+    The last array is the estimated ln activity of each pure trial that is below its component's range.
+    """
+    count, raoult = len(plane.z), surface.raoult(plane.T, plane.p)
+    Tc, pc, T_min = per_term(plane.T, surface.marks.Tc, surface.marks.pc, surface.marks.T_min)
+    ln_z = jnp.log(plane.z)
+    poynting = 0.07 * Tc * plane.p / (pc * plane.T)  # a cold liquid's volume is about 0.07 RTc/pc, or a little more
+    # From helium or hydrogen a heavy component can separate far above its own critical temperature.
+    may_condense = (plane.T < 1.1 * Tc) | (Tc > -10 * largest(jnp.where(plane.z > 0, -Tc, -jnp.inf)))
+    activity = jnp.where(may_condense, ln_z + plane.ln_phi - raoult - poynting, -jnp.inf)
+    K = jnp.exp(plane.ln_K)
+    unlike = total(plane.z * jnp.abs(K - 1)) > 0.6
+    share = jnp.where(total(plane.z * (K - 1) * Tc) < 0, 0.9, 0.1)
+    # Water expels a trace of oil far more than Raoult's law says, and φ then gives the better vapour.
+    vapor = jnp.maximum(raoult, plane.ln_phi - poynting)
+    starts = [
+        jnp.where(plane.by_raoult, vapor, jnp.log((1 + K) / 2)),
+        jnp.where(unlike, jnp.log(1 - share + share * K), -raoult),
+    ]
+    wanted, supercooled = [plane.by_raoult | unlike] * 2, [jnp.full_like(plane.T, -jnp.inf)] * 2
+    for _ in range(min(count, _PURE_TRIALS)):
+        chosen = np.arange(count)[:, None] == jnp.argmax(activity, axis=0)
+        starts.append(jnp.where(chosen & (plane.z > 0), -ln_z, -12.0))
+        wanted.append(largest(activity) > np.log(_LEAST_ACTIVITY))
+        supercooled.append(largest(jnp.where(chosen & (plane.T < T_min), activity, -jnp.inf)))
+        activity = jnp.where(chosen, -jnp.inf, activity)
+    u = jnp.clip(jnp.stack(starts, axis=1), -300, 300)
+    u -= jnp.log(total(plane.z[:, None] * jnp.exp(u)))
+    dense = ~plane.by_raoult[None] | (np.arange(len(starts))[:, None] > 0)
+    return u, dense, jnp.stack(wanted), jnp.stack(supercooled)
+
+
+def _descend(surface: Surface, plane: Plane, descent: _Descent) -> tuple[_Descent, Array]:
+    """One step of Newton's method, or of successive substitution while far away; halved if it led uphill."""
+    best, present = descent.best, plane.z > 0
+
+    def size(change: Array) -> Array:
+        return largest(jnp.where(present, jnp.abs(change), 0.0))
+
+    u = best.u + descent.step
+    W = plane.z * jnp.exp(u)
+    w = W * (1 / total(W))
+    phase = phase_at(surface, plane.T, plane.p, w, descent.place)
+    g = u + phase.ln_phi - plane.ln_phi
+    # The best total amount for this composition costs nothing. Without it a step can go uphill in composition unseen.
+    surplus = jnp.clip(total(w * g), -50, 50)
+    u, g, W = u - surplus, g - surplus, W * jnp.exp(-surplus)
+    distance = 1 + total(W * (g - 1))
+    lower = phase.found & (distance < best.distance + 1e-12 * (1 + jnp.abs(distance)))
+
+    newton, least_pivot = downhill(identity(len(w), plane.T) + phase.ln_phi_slopes * w[None], -g)
+    far = jnp.isinf(best.distance) | (size(g) > 1)
+    stride = jnp.maximum(size(newton) / 2, 2 * total(w * jnp.abs(newton)))  # a longer one may leap a shallow well
+    step = jnp.where(far, jnp.clip(-g, -50, 50), newton / jnp.maximum(1.0, stride))
+
+    in_bowl = (least_pivot > 0) & (size(newton) < 0.5)
+    above = in_bowl & (-total(W * g * newton) < 0.02 * distance)
+    below = in_bowl & (distance < BELOW_PLANE) & (size(newton) < 0.01 * jnp.minimum(size(u), 1.0))
+    touching: Any = False
+    for known, rho in zip((0 * u, plane.ln_K), plane.rho, strict=True):
+        gap = size(u - known)
+        alike = jnp.abs(phase.rho - rho) < jnp.minimum(0.2, 3 * gap + 1e-3) * rho
+        touching |= in_bowl & alike & (size(u + newton - known) < 0.05 * gap + 1e-8) & (distance > BELOW_PLANE)
+    ended = above | below | touching | (size(g) < 1e-10)
+
+    began_dense = jnp.where(jnp.isinf(best.distance), phase.place[1] > 1, best.began_dense)
+    onward = _Descent(Trials(u, distance, phase.place, began_dense), step, phase.place)
+    back = descent._replace(step=descent.step / 3)
+    return select(lower, onward, back), jnp.where(lower, ended, ~(size(descent.step) > 1e-7))
+
+
+def tested(packed: Packed, z: Array, solution: Solution) -> Solution:
+    """Mark the solutions from which a further phase would separate."""
+    return _marked(packed, solution, verdict_on(packed, z, solution))
+
+
+def verdict_on(packed: Packed, z: Array, solution: Solution) -> Verdict:
+    return test(packed, *_plane_of(packed, z, solution))
+
+
+@stage
+def _plane_of(surface: Surface, z: Array, solution: Solution) -> tuple[Plane, Array]:
+    T, p, x = solution.T, solution.p, solution.compositions(z)
+    # The vapour's fugacities are the less noisy.
+    ln_phi = surface.slopes(T, solution.rho[1], x[:, 1]).potentials - jnp.log(p / (solution.rho[1] * surface.R * T))
+    lacks_vapor = surface.reduced(T, solution.rho[1], x[:, 1])[1] > 1
+    return Plane(T, p, x[:, 1], ln_phi, -solution.ln_K, solution.rho[::-1], lacks_vapor), solution.ok
+
+
+@stage
+def _marked(_: Surface, solution: Solution, verdict: Verdict) -> Solution:
+    solution = solution.marked(solution.ok & verdict.splits, Status.SECOND_LIQUID)
+    return solution.marked(solution.ok & verdict.out_of_reach, Status.PHASE_OUT_OF_REACH)
+
+
+def are_both_liquids(surface: Surface, z: Array, solution: Solution) -> Array:
+    """The lighter phase is called a liquid if it is dense, and cold enough to boil at its own composition."""
+    tau, delta = surface.reduced(solution.T, solution.rho[1], solution.compositions(z)[:, 1])
+    return solution.two_phase & (tau > 1) & (delta > 1.5)
+
+
+def is_too_cold(surface: Surface, z: Array, solution: Solution) -> Array:
+    """Whether either phase is below its range."""
+    return jnp.any(surface.is_too_cold(solution.T, solution.compositions(z)), axis=0)
+
+
+def lowest(heights: Array, candidates: Any) -> Any:
+    """For each state the candidate of least height. Candidates are on the axis before the states."""
+    best, least = jax.tree.map(lambda a: a[..., 0, :], candidates), heights[0]
+    for k in range(1, len(heights)):
+        best = select(heights[k] < least, jax.tree.map(lambda a, k=k: a[..., k, :], candidates), best)
+        least = jnp.minimum(least, heights[k])
+    return best

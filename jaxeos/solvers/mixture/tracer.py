@@ -1,0 +1,142 @@
+"""A line of dew or bubble points, traced by continuation as Michelsen (1980) did, doi:10.1016/0378-3812(80)80001-X.
+
+The feed stays in the place of the vapour, with q = 1, all the way. At the critical point ln K and the gap between the
+densities change sign, and the same equations go on as the bubble line. Whichever of these quantities, T or p changes
+fastest is held in each step; near the critical point that keeps Newton's method away from the trivial solution.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxeos.models.mixture.algebra import total
+from jaxeos.properties.surface import Surface
+from jaxeos.solvers.mixture import two_phase
+from jaxeos.solvers.stages import Packed, stage
+
+_MOST_POINTS = 990
+_LONGEST = {"T": 0.015, "p": 0.25, "gap": 0.3, "K": 1.5}  # steps, each in a logarithm
+_LEAPS = (1.5, 2.0, 3.0, 4.0)  # in longest steps
+
+STUCK = "the line cannot be followed further, as where a third phase appears"
+
+
+class Point(NamedTuple):
+    unknowns: np.ndarray
+    tangent: np.ndarray
+    apart: float  # negative on a bubble line
+    iterations: int
+
+
+class Tracer:
+    def __init__(self, packed: Packed, z: np.ndarray) -> None:
+        self.packed, self.z = packed, z
+        unit = np.eye(len(z) + 5)
+        # What may be held, as rows that act on the unknowns. All but the first two are zero at the critical point.
+        self.rows = np.array([unit[-3], unit[-2], unit[-5] - unit[-4], *unit[:-5][z > 0]])
+        self.longest = np.array(
+            [*(_LONGEST[name] for name in ("T", "p", "gap")), *[_LONGEST["K"]] * int(np.sum(z > 0))]
+        )
+
+    def at_pressure(self, guess: np.ndarray) -> Point | None:
+        """The point at the guess's pressure, heading upwards."""
+        return self._corrected(guess, 1, np.zeros_like(guess))
+
+    def nearby(self, point: Point, step: np.ndarray) -> Point | None:
+        return self._corrected(point.unknowns + step, int(np.argmax(np.abs(self.rows @ step))), point.tangent)
+
+    def follow(self, first: Point, p_min: float, p_max: float, T_min: float) -> tuple[list[Point], str]:
+        points, length, firm = [first], 0.5, 1
+        while len(points) < _MOST_POINTS:
+            if length > 1e-6:
+                found = self._stepped(points[-1], length)
+            else:  # CO2's and water's non-analytic terms break the line for a short way beside the critical point
+                found = next(filter(None, (self._stepped(points[firm - 1], leap) for leap in _LEAPS)), None)
+                if found is None:
+                    break
+                points, length = points[:firm], 0.5
+            if found is None:
+                length /= 2
+                continue
+            last, (point, held) = points[-1], found
+            length = min(1.0, length * (1.5 if point.iterations <= 4 else 1.0))
+            T, p = np.exp(point.unknowns[-3:-1])
+            if not p_min <= p <= p_max:
+                bound, end = (p_min, "p_min") if p < p_min else (p_max, "p_max")
+                share = (np.log(bound) - last.unknowns[-2]) / (point.unknowns[-2] - last.unknowns[-2])
+                edge = self._corrected(last.unknowns + share * (point.unknowns - last.unknowns), 1, last.tangent)
+                return points + ([edge] if edge else []), end
+            points += [*self._extremes(last, point, held), point]
+            firm = len(points) if length > 0.1 else firm
+            if T < T_min:
+                return points, "the lowest temperature of the components' equations"
+        return points, STUCK
+
+    def _stepped(self, last: Point, length: float) -> tuple[Point, int] | None:
+        held, step = self._next_step(last, min(length, 1.0))
+        step = step * max(length, 1.0)
+        point = self._corrected(last.unknowns + step, held, last.tangent)
+        return (point, held) if point is not None and self._is_continuation(last, step, point) else None
+
+    def _next_step(self, last: Point, length: float) -> tuple[int, np.ndarray]:
+        values, rates = self.rows @ last.unknowns, self.rows @ last.tangent
+        scale = np.concatenate([self.longest[:2], np.minimum(self.longest[2:], 0.03 + 0.25 * np.abs(values[2:]).max())])
+        distance = length / np.max(np.abs(rates) / scale)
+        held = int(np.argmax(np.abs(rates)))
+        if np.abs(values[2:]).max() < 0.3:
+            held = 2 + int(np.argmax(np.abs(rates[2:])))
+            to_critical = -values[held] / rates[held]
+            if 0 < to_critical < 1.5 * distance:  # land no closer to it than half the way, or as far beyond
+                distance = 2 * to_critical if to_critical < distance else to_critical / 2
+        return held, distance * last.tangent
+
+    def _is_continuation(self, last: Point, step: np.ndarray, point: Point) -> bool:
+        correction = np.abs(self.rows @ (point.unknowns - last.unknowns - step)).max()
+        return bool(
+            correction < 0.3 * np.abs(self.rows @ step).max() and np.abs(self.rows[2:] @ point.unknowns).max() > 1e-4
+        )
+
+    def _corrected(self, guess: np.ndarray, held: int, heading: np.ndarray) -> Point | None:
+        """The solution with the guess's value of what is held. Its tangent keeps to `heading`."""
+        unknowns, tangent, apart, iterations, good = jax.device_get(
+            _correct(self.packed, self.z, guess, self.rows[held])
+        )
+        if not good:
+            return None
+        tangent = tangent / np.abs(self.rows @ tangent).max()
+        backwards = (self.rows @ tangent) @ (self.rows @ heading) < 0
+        return Point(unknowns, -tangent if backwards else tangent, float(apart), int(iterations))
+
+    def _extremes(self, last: Point, point: Point, held: int) -> list[Point]:
+        """The maxima of T and p between two points, by regula falsi on their slopes."""
+        found = []
+        for position in (-3, -2):
+            left, right, best = last, point, None
+            for _ in range(6 if last.tangent[position] > 0 > point.tangent[position] else 0):
+                share = left.tangent[position] / (left.tangent[position] - right.tangent[position])
+                middle = self._corrected(left.unknowns + share * (right.unknowns - left.unknowns), held, last.tangent)
+                if middle is None or abs(middle.apart) < 2e-3:
+                    break
+                left, right, best = (middle, right, middle) if middle.tangent[position] > 0 else (left, middle, middle)
+            found += [best] if best else []
+        return sorted(found, key=lambda own: abs(self.rows[held] @ (own.unknowns - last.unknowns)))
+
+
+@stage
+def _correct(surface: Surface, z: Array, guess: Array, row: Array) -> tuple[Array, ...]:
+    z, guess, row = z[:, None], guess[:, None], row[:, None]
+
+    def iterate(carry: Any) -> Any:
+        unknowns, _, _, iterations, _ = carry
+        newton = two_phase.newton(surface, unknowns, z, lambda at, *_: [total(row * (at - guess)), at[-1] - 1])
+        moved = unknowns + two_phase.damped(newton.step, z)
+        apart = two_phase.separation(surface, moved, z)
+        good = newton.has_converged(jnp.maximum(jnp.abs(apart), jnp.abs(moved[:-5]).max())) & newton.stable
+        return moved, newton.tangents[:, 0], apart[0], iterations + 1, good[0]
+
+    start = guess, guess, guess[0, 0], jnp.int32(0), jnp.array(False)
+    unknowns, tangent, *rest = lax.while_loop(lambda carry: ~carry[4] & (carry[3] < 10), iterate, start)
+    return unknowns[:, 0], tangent[:, 0], *rest

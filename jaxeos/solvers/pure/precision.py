@@ -1,0 +1,48 @@
+"""Flashes in 32-bit floats. The solvers take their tolerances from the type of their inputs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos.models.equation import Equation
+from jaxeos.solvers.pure.dome import Dome, Landmarks
+from jaxeos.solvers.pure.solution import Solution
+from jaxeos.solvers.pure.tasks import Task
+
+_SINGLE, _DOUBLE = np.finfo(np.float32), np.finfo(np.float64)
+_LEAST_MARGIN = 200 * float(_SINGLE.eps)  # ln p and ln ρ are of size 15, and are steep in T
+_ROUNDING = Landmarks._fields.index("rounding")
+
+
+def with_floats(tree: Any, dtype: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, tree)
+
+
+def single_dome(dome: Dome) -> Dome:
+    """A dome that was traced in 64 bits, with its error bounds widened for 32."""
+    if dome.margins.dtype == np.float32:
+        return dome
+    # Two hundred and fifty roundings are a safe bound in 64 bits; in 32 they would hide real digits.
+    growth = np.where(np.arange(len(Landmarks._fields)) == _ROUNDING, float(_SINGLE.eps) / _DOUBLE.eps / 10, 1.0)
+    widened = Dome(dome.polynomials, dome.margins + _LEAST_MARGIN, dome.packed_landmarks * growth)
+    return with_floats(widened, jnp.float32)
+
+
+@dataclass(frozen=True)
+class SinglePrecision:
+    """`task`, on the equation and the inputs rounded to 32 bits."""
+
+    task: Task
+
+    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
+        equation, inputs = with_floats((equation, inputs), jnp.float32)
+        return self.task.solve(equation, single_dome(dome), inputs)
+
+    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
+        equation, inputs = with_floats((equation, inputs), jnp.float32)
+        return self.task.assemble(equation, single_dome(dome), inputs, solution)

@@ -1,0 +1,1 @@
+"""What all readers and writers share: encodings, units, TOML and safe output."""

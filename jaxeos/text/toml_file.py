@@ -1,0 +1,87 @@
+"""Settings that people type into a TOML file, and messages that say where a mistake is."""
+
+import math
+import re
+import tomllib
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+from jaxeos.checks import check_choice
+from jaxeos.errors import Error, within
+from jaxeos.text.decoding import decode, read_bytes
+from jaxeos.text.unit_syntax import plain_text
+
+_MAX_BYTES = 1_000_000
+_KINDS = {str: "text in quotes", bool: "true or false", int: "a whole number", list: "a list", dict: "a table"}
+_KINDS[float] = "a number"
+_RELATIVE = re.compile(r"(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*(%|ppm)")
+
+
+def is_number(value: Any) -> bool:
+    return hasattr(value, "__float__") and not isinstance(value, bool) and math.isfinite(value)
+
+
+def read_toml(path: Path, kind: str) -> dict[str, Any]:
+    text = decode(read_bytes(path, _MAX_BYTES, kind), str(path))[0]
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = ""
+        if re.search("[“”„‘’]", text):
+            hint = ' Use straight quotes (").'
+        elif re.search(r"[\u00a0\u202f]=|=[\u00a0\u202f]", text):
+            hint = " There is a no-break space beside an =; type an ordinary one."
+        elif text.lstrip().startswith("```"):
+            hint = " Remove the ``` lines around it."
+        elif "\\" in text:
+            hint = " Write paths with / or in single quotes."
+        elif re.search(r"=\s*[\d.]+ +[A-Za-z%°]", text):
+            hint = ' A value with a unit stands in quotes: "367.85 K".'
+        raise Error(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def check_version(document: dict[str, Any], newest: int, subject: str) -> None:
+    version = typed(document, "version", int, newest)
+    if not 1 <= version <= newest:
+        raise Error(f"{subject} has version {version}, and this jaxeos reads 1 to {newest}; upgrade jaxeos")
+
+
+def check_keys(
+    table: dict[str, Any], known: Iterable[str], required: Iterable[str] = (), *, top_level: Collection[str] = ()
+) -> None:
+    known = list(known)
+    for key in table:
+        if key not in known and key in top_level:
+            raise Error(f"{key!r} does not belong in this table; move it above the first [heading]")
+        check_choice("key", key, known)
+    if missing := [key for key in required if key not in table]:
+        raise Error(f"missing: {', '.join(missing)}")
+
+
+def typed(table: dict[str, Any], key: str, kind: type, default: Any = None) -> Any:
+    value = table.get(key, default)
+    if kind is list and isinstance(value, str):
+        return [value]
+    if kind is float and type(value) is int and abs(value) < 1e300:
+        return float(value)
+    if type(value) is not kind:
+        raise Error(f"{key} must be {_KINDS[kind]}; got {value!r:.80}")
+    return value
+
+
+def each_table(document: dict[str, Any], key: str, build: Callable[[dict[str, Any]], Any]) -> list[Any]:
+    tables = document.get(key, [])
+    built = []
+    for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
+        with within(f"[[{key}]] number {number}"):
+            if not isinstance(table, dict):
+                raise Error(f"each entry must be a table; got {table!r:.80}")
+            built.append(build(table))
+    return built
+
+
+def relative(text: Any) -> float | None:
+    """The fraction that text such as "0.01 %" or "50 ppm" stands for, else None."""
+    match = _RELATIVE.fullmatch(plain_text(text)) if isinstance(text, str) else None
+    return float(match[1]) * (1e-2 if match[2] == "%" else 1e-6) if match else None
