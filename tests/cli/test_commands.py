@@ -188,7 +188,7 @@ jaxeos.cli.main(["state", "propane", "rho=7", "T=350", "--json"])
     assert not err.strip()
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["fluids propane", "table propane T=300 rho=5"])
 def test_a_damaged_cache_does_no_harm_and_is_mended(tmp_path, command):
     line = ["-m", "jaxeos", *command.split()]
@@ -200,7 +200,7 @@ def test_a_damaged_cache_does_no_harm_and_is_mended(tmp_path, command):
     assert entries and all(path.stat().st_size > 0.7 * len(content) for path, content in entries.items())
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_an_unwritable_cache_does_no_harm_and_the_users_own_is_used(tmp_path):
     line, blocked = ["-m", "jaxeos", "fluids", "propane"], tmp_path / "a file"
     blocked.touch()
@@ -210,7 +210,7 @@ def test_an_unwritable_cache_does_no_harm_and_the_users_own_is_used(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a file", "own"]
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_metastable_state(run):
     found = json.loads(run("state propane T=300 p=5bar --phase liquid --json")[0])
     assert found["rho"] == pytest.approx(PropsSI("D", "T|liquid", 300, "P", 5e5, "Propane"), rel=1e-9)

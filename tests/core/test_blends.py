@@ -14,7 +14,7 @@ import jaxeos
 from jaxeos import Phase, Status
 
 NAMES = ["T", "p", "rho", "h", "s", "u", "q"]
-slow = pytest.mark.sweep
+slow = pytest.mark.slow
 
 
 def coolprops_states(name, fractions=(0.0, 0.1, 0.5, 0.9, 1.0)):
@@ -53,7 +53,7 @@ def test_the_density_is_near_the_real_mixtures():
     assert_allclose(rho, CP.PropsSI("D", "P", 1e5, "Q", 0.1, "R407C.mix"), rtol=0.03)
 
 
-@slow
+@pytest.mark.sweep("T,rho", "T,p", "h,s", "T,q")
 @pytest.mark.parametrize("pair", ["T,rho", *round_trips.PAIRS])
 def test_every_pair_finds_coolprops_states(pair):
     for name in BLENDS:

@@ -68,7 +68,7 @@ def test_molar_inputs():
     assert_allclose(PROPANE.state(T=[400.0], rho_molar=state.rho_molar).p, state.p, rtol=1e-13)
 
 
-@pytest.mark.parametrize("count", [5, pytest.param(30_001, marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("count", [5, pytest.param(30_001, marks=pytest.mark.slow)])
 def test_jit_and_vmap_give_the_same_states(count):
     T, rho = np.linspace(200.0, 500.0, count), np.linspace(700.0, 1.0, count)
     T[1] = -1.0
@@ -97,7 +97,7 @@ def test_new_coefficients_compile_nothing_and_move_the_dome():
     assert_allclose(result.liquid.g, result.vapor.g, rtol=1e-11)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_an_ensemble_of_equations_inside_a_scan():
     def vapor_pressure(factor, T):
         return eqx.tree_at(lambda f: f.residual[0].n, PROPANE, PROPANE.residual[0].n * factor).saturation(T=T).p

@@ -37,7 +37,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::jaxeos.StateWarning")
 @pytest.mark.parametrize("page", [name for name, path in PAGES.items() if examples(path)])
 def test_page(page, folder):
@@ -49,7 +49,7 @@ def test_page(page, folder):
     plt.close("all")
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
 def test_notebook(path, folder, monkeypatch):
     (folder / "notebooks").mkdir()

@@ -39,7 +39,7 @@ def test_round_trips(name, pair):
     assert_round_trip(name, pair)
 
 
-@pytest.mark.sweep
+@pytest.mark.sweep("Water", "CarbonDioxide", "R410A", "Chlorine", "MethylOleate")
 @pytest.mark.parametrize("name", jaxeos.fluid_names())
 def test_round_trips_of_every_fluid(name):
     for pair in round_trips.PAIRS:
@@ -77,7 +77,7 @@ def test_arbitrary_inputs_are_met_or_refused(name, pair):
 
 def hard(name, inputs, expected, rtol=1e-6):
     quick = name == "R134a"
-    return pytest.param(name, inputs, expected, rtol, marks=() if quick else pytest.mark.sweep)
+    return pytest.param(name, inputs, expected, rtol, marks=() if quick else pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_metastable_states():
     assert_allclose(coolprop("Propane", ["p"], homogeneous=True, T=300.0, rho=liquid.rho)["p"], p, rtol=1e-9)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_only_root_is_returned_whichever_phase_is_asked_for():
     propane, T, p = jaxeos.fluid("propane"), [300.0, 300.0, 400.0], [1.2e6, 2e7, 5e6]
     vapor, stable = propane.state(T=T, p=p, phase="vapor"), propane.state(T=T, p=p)
@@ -117,14 +117,14 @@ def test_the_only_root_is_returned_whichever_phase_is_asked_for():
     assert_allclose(vapor.rho[1:], stable.rho[1:], rtol=1e-12)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_middle_of_the_dome_is_not_metastable():
     with pytest.warns(jaxeos.StateWarning, match="spinodal"):
         state = jaxeos.fluid("propane").state(T=250.0, rho=np.linspace(100, 400, 30), phase="liquid")
     assert (state.status == Status.UNSTABLE).all()
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_phase_chooses_between_two_solutions():
     water = jaxeos.fluid("water")
     cold = coolprop("Water", ["p", "rho"], T=[274.5], p=1e5)

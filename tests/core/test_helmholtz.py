@@ -22,7 +22,7 @@ def teqp_model(name):
     "name",
     [
         "n-Propane",
-        *(pytest.param(n, marks=pytest.mark.sweep) for n in ["Nitrogen", "CarbonDioxide", "Water", "R227EA"]),
+        *(pytest.param(n, marks=pytest.mark.sweep("Water")) for n in ["Nitrogen", "CarbonDioxide", "Water", "R227EA"]),
     ],
 )
 def test_derivatives_agree_with_teqp(name):

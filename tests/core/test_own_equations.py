@@ -65,7 +65,7 @@ def test_a_dome_much_narrower_than_usual_is_traced():
     assert_allclose([result.liquid.rho_molar, result.vapor.rho_molar], 1e4 * np.array(exact), rtol=1e-9)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_flashes():
     fluid, rng = fluid_with(van_der_waals), np.random.default_rng(0)
     state = fluid.state(T=rng.uniform(40, 300, 500), rho=rng.uniform(0.1, 1150, 500))
@@ -73,7 +73,7 @@ def test_flashes():
         assert_allclose(fluid.state(**{name: getattr(state, name) for name in names}).T, state.T, rtol=1e-9)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_an_equation_without_a_dome():
     hard_spheres = fluid_with(lambda tau, delta: -jnp.log1p(-delta / 3))
     assert hard_spheres.state(T=100.0, p=1.5e6 * float(hard_spheres.gas_constant)).rho_molar == pytest.approx(1e4)

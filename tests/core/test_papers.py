@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import jaxeos
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_akasaka_carbon_dioxide():
     """His Fig. 1. At 304.1281 K his iteration stopped early; these densities are from 40-digit arithmetic."""
     result = jaxeos.fluid("CO2").saturation(T=[304.0, 304.1281])

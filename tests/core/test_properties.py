@@ -11,21 +11,22 @@ from oracles import COOLPROP_FLUIDS, KEYS, assert_matches_coolprop, coolprop, co
 import jaxeos
 from jaxeos import Phase
 
-MAIN_FLUIDS = ["Propane", "Nitrogen", "CO2", "Water", "R227ea"]
+MAIN_FLUIDS = ["n-Propane", "Nitrogen", "CarbonDioxide", "Water", "R227EA"]
+OTHER_FLUIDS = pytest.mark.sweep("Air", "Ammonia", "Helium", "Methanol", "n-Heptane", "R125", "R410A")
+EVERY_KIND_OF_TERM = pytest.mark.sweep("Water", "Ammonia", "Methanol")
 
 
 @pytest.mark.parametrize(
-    "name", [*MAIN_FLUIDS, *(pytest.param(name, marks=pytest.mark.sweep, id=f"all-{name}") for name in COOLPROP_FLUIDS)]
+    "name", [name if name in MAIN_FLUIDS else pytest.param(name, marks=OTHER_FLUIDS) for name in COOLPROP_FLUIDS]
 )
 def test_agrees_with_coolprop(name):
-    name = jaxeos.fluid(name).name if name in MAIN_FLUIDS else name
     T, rho = one_phase_states(name)
     assert_matches_coolprop(name, jaxeos.fluid(name).state(T=T, rho=rho))
 
 
 @pytest.mark.parametrize(
     "name",
-    ["Propane", *(pytest.param(n, marks=pytest.mark.sweep) for n in ["Water", "Ammonia", "R125", "Methanol", "Air"])],
+    ["Propane", *(pytest.param(n, marks=EVERY_KIND_OF_TERM) for n in ["Water", "Ammonia", "R125", "Methanol", "Air"])],
 )
 def test_large_batches_agree_with_coolprop(name):
     """These take the other form of α, in several chunks and threads. The fluids have every kind of term."""

@@ -13,7 +13,7 @@ from jaxeos import PropsSI
 from jaxeos.compat import keys
 
 T, P = np.array([250.0, 300.0, 360.0, 400.0, 400.0]), np.array([3e6, 2e5, 9e6, 5e6, 1e6])
-slow = pytest.mark.sweep
+slow = pytest.mark.slow
 
 
 def assert_same(*arguments, rtol=1e-8):

@@ -14,13 +14,14 @@ from jaxeos.runtime.prepared import Prepared
 from jaxeos.solvers.pure.dome import Landmarks
 
 QUICK = ["n-Propane", "R134a", "Helium", "MethylOleate"]
+OTHERS = pytest.mark.sweep("Water", "CarbonDioxide", "Chlorine", "Methanol", "PropyleneGlycol")
 
 
-def fluids(quick, every):
-    return [pytest.param(name, marks=() if name in quick else pytest.mark.sweep) for name in every]
+def fluids(quick, every, mark):
+    return [pytest.param(name, marks=() if name in quick else mark) for name in every]
 
 
-@pytest.mark.parametrize("name", fluids(QUICK, PURE_FLUIDS))
+@pytest.mark.parametrize("name", fluids(QUICK, PURE_FLUIDS, OTHERS))
 def test_curve_agrees_with_the_superancillary(name):
     found = deviations(name)
     assert found.failures == 0
@@ -74,7 +75,9 @@ def test_a_reference_state_that_does_not_exist():
         jaxeos.fluid("helium").with_reference("DEF")
 
 
-@pytest.mark.parametrize("name", fluids(["R134a"], ["R134a", "Water", "Chlorine", "MethylOleate", "R410A"]))
+@pytest.mark.parametrize(
+    "name", fluids(["R134a"], ["R134a", "Water", "Chlorine", "MethylOleate", "R410A"], pytest.mark.slow)
+)
 def test_stored_curves_are_current(name):
     """If this fails after a change to the tracer, run fluids/store_curves.py."""
     fluid = jaxeos.fluid(name)

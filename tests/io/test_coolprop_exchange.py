@@ -19,6 +19,7 @@ from jaxeos.formats.fluid_file import to_document
 
 OUTPUTS = {"p": "P", "rho": "D", "h": "H", "s": "S", "cv": "O", "cp": "C", "w": "A"}
 INPUTS = {"T": "T", "q": "Q", **OUTPUTS}
+HARD = ["Water", "CarbonDioxide", "R410A", "Helium", "Methanol"]
 
 # A fluid that is added to CoolProp stays for the life of the process, so this runs in one of its own.
 ASK = """
@@ -222,7 +223,7 @@ def numbers_in(entries):
             yield entries, key
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_no_number_changes_coolprops_equation_and_not_ours(tmp_path):
     """Each number of an equation is changed in turn, in fluids that between them have every type of term."""
     exchange, types = Exchange(tmp_path), set()
@@ -309,7 +310,7 @@ def test_a_bad_coolprop_file_names_its_fault(tmp_path, change, message):
         jaxeos.fluid(tmp_path / "bad.json")
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_coolprop_and_teqp_take_a_fitted_equation(tmp_path):
     exchange = Exchange(tmp_path)
     fluid, path = exchange.export(jaxeos.fluid(Path(__file__).with_name("fitted_r125.json")))
@@ -319,10 +320,11 @@ def test_coolprop_and_teqp_take_a_fitted_equation(tmp_path):
     assert curves.rhoL(280.0) == pytest.approx(PropsSI("Dmolar", "T", 280, "Q", 0, "R125"), rel=1e-3)
 
 
-@pytest.mark.sweep
-def test_every_bundled_fluid_in_coolprop_and_teqp(tmp_path):
+@pytest.mark.sweep("hard")
+@pytest.mark.parametrize("names", [HARD, sorted(set(jaxeos.fluid_names()) - set(HARD))], ids=["hard", "others"])
+def test_every_bundled_fluid_in_coolprop_and_teqp(tmp_path, names):
     exchange = Exchange(tmp_path)
-    for name in jaxeos.fluid_names():
+    for name in names:
         fluid, path = exchange.export(jaxeos.fluid(name))
         critical = fluid.critical_point()
         Tc, rho = float(critical.T), float(critical.rho)

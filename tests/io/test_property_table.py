@@ -96,7 +96,7 @@ def test_a_wrong_call_says_what_to_do(arguments, message):
         jaxeos.property_table(PROPANE, **arguments)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_blend_has_bubble_and_dew_temperatures():
     table = jaxeos.saturation_table(jaxeos.fluid("R407C"), p=[1e5, 1e6], columns=[])
     for column, q in (("T_liq", 0), ("T_vap", 1)):

@@ -71,13 +71,13 @@ def test_weighing(run):
     assert found["u"] / found["value"] == pytest.approx(np.hypot(np.sqrt(2) * 0.002 / 21.88, 1e-5), rel=1e-3)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_calibration_writes_an_apparatus(run):
     assert "r(alpha, beta) = -0.9" in run("calibrate cell.toml calibration.csv --fluid water --out new.toml")
     assert lab.read_apparatus("new.toml").alpha == pytest.approx(3.9e-5, abs=0.7e-5)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_mixture_with_reference_states(run):
     gas = "--fluid methane=0.95014,ethane=0.03969,propane=0.01017 --model GERG-2008 --phase vapor"
     files = shlex.join(map(str, [GAS / "cell_low.toml", GAS / "readings_low.csv"]))

@@ -55,7 +55,7 @@ def test_romeos_normalized_errors():
     np.testing.assert_allclose(errors[readings.T != 353.18], table[readings.T != 353.18], atol=0.04)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_tibaduizas_table_30():
     table, reductions = printed("tibaduiza_isochores"), gas_reductions()
     number = table["isochore"].astype(int)
@@ -66,7 +66,7 @@ def test_tibaduizas_table_30():
     assert np.abs(exact - linear).max() == pytest.approx(2.4e6, abs=1e5)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_tibaduizas_reference_states_from_the_densimeter():
     readings = lab.Readings.concatenate(own.readings for own in gas_reductions())
     densimeter, table = (
@@ -149,7 +149,7 @@ def test_mistakes_name_the_isochore(change, message):
         lab.reduce(water_cell(), lab.Readings.of("B", **{"T": [280, 290], "p": [1e6, 2e6], "mass": 0.02} | change))
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_density_of_humid_air():
     expected = 1 / HAPropsSI("Vha", "T", 293.15, "P", 101325, "R", 0.5)
     assert lab.air_density(293.15, 101325, 0.5) == pytest.approx(expected, rel=2e-4)
@@ -175,7 +175,7 @@ def test_calibration_recovers_the_cell_behind_exact_readings():
     assert (found.alpha, found.beta) == pytest.approx((GAS_CELL.alpha, GAS_CELL.beta), rel=1e-4, abs=0)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_calibration_finds_a_cell_within_its_stated_uncertainty():
     rng, readings, argon = np.random.default_rng(5), argon_readings(), jaxeos.fluid("argon")
     start, errors = replace(GAS_CELL, alpha=0.0, beta=0.0, correlations={}), []
@@ -190,7 +190,7 @@ def test_calibration_finds_a_cell_within_its_stated_uncertainty():
     assert 0.6 < np.sqrt(np.mean(np.square(errors))) < 1.4
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_calibration_from_romeos_fillings():
     readings = lab.read_readings(WATER / "calibration.csv")
     result = lab.calibrate(replace(water_cell(), alpha=0.0, beta=0.0), readings, jaxeos.fluid("water"))

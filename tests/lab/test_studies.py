@@ -11,7 +11,7 @@ import jaxeos
 from jaxeos import fitting
 from jaxeos.cli import main
 
-pytestmark = pytest.mark.sweep
+pytestmark = pytest.mark.slow
 
 
 def run(study, tmp_path):

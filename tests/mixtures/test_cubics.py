@@ -83,7 +83,7 @@ def test_composition_derivatives_to_third_order_match_their_closed_forms():
         assert_allclose(by_autodiff(e), series[1:] * [1, 2, 6], rtol=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["PR", pytest.param("SRK", marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("kind", ["PR", pytest.param("SRK", marks=pytest.mark.slow)])
 def test_a_pure_cubic_agrees_with_coolprop_and_is_translated_onto_the_reference_liquid(kind):
     plain, shifted = (jaxeos.cubic(kind, "R134a", translate=translate) for translate in (False, True))
     T = np.array([0.6, 0.7, 0.95]) * float(plain.T_reducing)

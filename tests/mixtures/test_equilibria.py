@@ -46,7 +46,12 @@ def test_the_flash_at_T_and_p_leaves_no_trial_phase_below_the_plane():
 
 @pytest.mark.parametrize(
     "pair",
-    ["p,h", "p,s", "p,u_molar", *(pytest.param(own, marks=pytest.mark.sweep) for own in ("T,rho", "T,s", "p,rho"))],
+    [
+        "p,h",
+        "p,s",
+        "p,u_molar",
+        *(pytest.param(own, marks=pytest.mark.sweep("T,rho")) for own in ("T,rho", "T,s", "p,rho")),
+    ],
 )
 def test_round_trips_in_one_phase_and_two(pair):
     random = np.random.default_rng(1)
@@ -145,7 +150,7 @@ def test_every_bubble_point_of_three_refrigerants_converges_and_agrees_with_cool
     assert compared > 250
 
 
-@pytest.mark.sweep
+@pytest.mark.sweep("R407C")
 @pytest.mark.parametrize("name", ["R407C", "R410A"])
 def test_equilibria_converge_next_to_a_blends_critical_point(name):
     blend = jaxeos.mixture(name)
@@ -161,7 +166,7 @@ def test_equilibria_converge_next_to_a_blends_critical_point(name):
     assert_allclose(refrigerants().critical_point(x=np.eye(3)).T, [CP.PropsSI("Tcrit", n) for n in REFRIGERANTS])
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_hard_states():
     """Cases on which CoolProp has failed. Some run with a further component left at zero, to share compiled code."""
     bubble = refrigerants().state(p=2.61e6, q=0.0, x=[0.697615, 0.302385, 0.0])
@@ -174,7 +179,7 @@ def test_hard_states():
     assert_allclose(state.rho_molar[1], 40.691479796301756, rtol=1e-5)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_random_equilibria_of_three_refrigerants_all_come_back():
     with warnings.catch_warnings():
         warnings.simplefilter("error", jaxeos.StateWarning)
@@ -182,7 +187,7 @@ def test_random_equilibria_of_three_refrigerants_all_come_back():
     assert {outcome for counts in tally.values() for outcome in counts} == {"OK", "same"}
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_bubble_lines_without_a_low_end_are_found_by_pressure():
     """Hydrogen in propane: these lines come down from high pressures, and end at the critical point."""
     mixture = SYSTEMS["hydrogen"]()
@@ -192,7 +197,7 @@ def test_bubble_lines_without_a_low_end_are_found_by_pressure():
     assert_in_equilibrium(teqp_cubic(mixture, kij=np.zeros((3, 3))), state)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_above_critical_is_said_only_beyond_the_end_of_a_line():
     """With this much nitrogen in CO2, the bubble line from low pressure ends at 100 K, at a second liquid."""
     with pytest.warns(jaxeos.StateWarning):
@@ -202,7 +207,7 @@ def test_above_critical_is_said_only_beyond_the_end_of_a_line():
     assert_allclose(carbonated.state(p=carbonated.state(T=222.6, q=0.07, x=x).p, q=0.07, x=x).T, 222.6, rtol=1e-7)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_no_root_from_inside_the_dome_is_returned():
     """At 250 K this isotherm has a loop in the middle of the dome, which rises as a stable branch does."""
     x, rho = [0.3, 0.2, 0.5], np.linspace(2000, 11000, 200)

@@ -63,7 +63,7 @@ def test_the_envelope_is_drawn(run, tmp_path):
     assert (tmp_path / "a.svg").stat().st_size > 5000
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_binary_diagrams_end_at_the_pure_fluids_or_close_at_a_critical_point():
     binary = jaxeos.cubic("PR", ["methane", "propane"])
     axes = jaxeos.plots.phase_diagram(binary, "pxy", T=[150.0, 300.0], ax=Figure().subplots())

@@ -52,7 +52,7 @@ def test_excess_properties_obey_gibbs_and_helmholtz():
     assert alone.ln_gamma[0] > 0.1
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_enthalpy_flashes_obey_dh_equals_T_ds_in_both_modes_and_to_second_order():
     first = alkanes().state(T=[150.0, 230.0, 350.0], p=2e6, x=X)
 
@@ -64,7 +64,7 @@ def test_enthalpy_flashes_obey_dh_equals_T_ds_in_both_modes_and_to_second_order(
     assert_allclose(curvature, difference(lambda h: 1 / alkanes().state(p=2e6, h=h, x=X).T, first.h, 1.0), rtol=1e-6)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_jit_and_vmap_give_what_a_batch_gives():
     T, x = np.array([150.0, 230.0, 350.0, 230.0]), np.array([X, X, X, [0.7, 0.7, -0.4]])
     traced = eqx.filter_jit(jax.vmap(lambda model, T, x: model.state(T=T, p=2e6, x=x), (None, 0, 0)))(alkanes(), T, x)
@@ -77,14 +77,14 @@ def test_jit_and_vmap_give_what_a_batch_gives():
     assert_allclose(jax.vmap(density)(np.array([0.0, 0.1])), [density(0.0), density(0.1)], rtol=1e-12)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_under_jit_the_scan_gives_the_same_verdicts():
     state = jax.jit(lambda p: alkanes().state(p=p, q=0.0, x=X))(np.array([2e6, 2e7]))
     assert_allclose(state.T[0], alkanes().state(p=2e6, q=0.0, x=X).T, rtol=1e-11)
     assert state.status.tolist() == [Status.OK, Status.ABOVE_CRITICAL]
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_critical_point_is_differentiable_in_x():
     def temperature(shift):
         return alkanes().critical_point(x=X + shift * np.array([1, -1, 0])).T
@@ -92,7 +92,7 @@ def test_the_critical_point_is_differentiable_in_x():
     assert_allclose(jax.grad(temperature)(0.0), difference(temperature, 0.0, 1e-4), rtol=1e-6)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_gradient_in_every_coefficient_of_a_multifluid_model():
     def speed(mixture):
         return mixture.state(T=280.0, p=5e6, x=[0.4, 0.6, 0.0], phase="liquid").w

@@ -23,7 +23,7 @@ TEQP_NAMES = {"isobutane": "isobutane", "isopentane": "isopentane"} | {
 
 
 @pytest.mark.parametrize(
-    "names", [["nitrogen", "carbon_dioxide", "methane"], pytest.param(list(TWENTY_ONE), marks=pytest.mark.sweep)]
+    "names", [["nitrogen", "carbon_dioxide", "methane"], pytest.param(list(TWENTY_ONE), marks=pytest.mark.slow)]
 )
 def test_gerg_2008_agrees_with_pyaga8_and_teqp(names):
     gas, random = jaxeos.mixture(names, model="GERG-2008"), np.random.default_rng(0)
@@ -94,7 +94,7 @@ def test_every_bundled_pair_has_the_parameters_of_coolprop_in_either_order():
         assert_allclose([*ours, pair.get("F", 0.0)], expected, rtol=1e-12, err_msg=str(record["names"]))
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_every_departure_function_is_that_of_coolprop():
     for record in {record.get("departure"): record for record in table("multifluid")["pairs"]}.values():
         peer = coolprop_mixture(record["names"], [0.3, 0.7])

@@ -152,7 +152,7 @@ def test_a_wrong_call_says_what_to_do(options, message):
         drawn(R134A, **({"kind": "ph"} | options))
 
 
-@pytest.mark.sweep
+@pytest.mark.sweep("Water", "Helium")
 @pytest.mark.parametrize("name", ["Water", "Helium", "Hydrogen", "MethylOleate"])
 def test_unusual_fluids(name):
     ax, lines = drawn(jaxeos.fluid(name), "Ts", isolines=["p", "q"])
@@ -163,7 +163,7 @@ def test_unusual_fluids(name):
     check_unbroken(ax, lines)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_blends_isobar_glides():
     ax, lines = drawn(jaxeos.fluid("R407C"), "Ts", isolines={"p": 1e6})
     s, T = visible(lines["p=1000000"]).T
@@ -173,7 +173,7 @@ def test_a_blends_isobar_glides():
     check_unbroken(ax, lines)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_users_own_equation():
     van_der_waals = jaxeos.Fluid(
         residual=lambda tau, delta: -jnp.log(1 - delta / 3) - 9 / 8 * tau * delta,

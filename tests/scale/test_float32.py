@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import jaxeos
 
 PROPANE = jaxeos.fluid("propane")
-slow = pytest.mark.sweep
+slow = pytest.mark.slow
 
 
 @pytest.mark.parametrize(

@@ -39,13 +39,13 @@ def test_from_density():
     compare("propane", "T,rho")
 
 
-@pytest.mark.sweep
+@pytest.mark.sweep("propane-T,p", "CO2-p,u", "R407C-p,h")
 @pytest.mark.parametrize(("name", "pair"), CASES)
 def test_other_pairs(name, pair):
     compare(name, pair)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_gradient_by_the_coefficients_is_the_sum_of_its_parts():
     """The last state is bad, and is also what fills up the last block."""
 

@@ -14,7 +14,7 @@ from jaxeos.fitting import Measurements
 
 PROPANE = jaxeos.fluid("propane")
 SCALE = np.linspace(0.9, 1.1, 8)
-slow = pytest.mark.sweep
+others = pytest.mark.sweep("p,h", "large batch", "coefficient", "mixture")
 
 
 def by_a_coefficient(x):
@@ -50,7 +50,7 @@ CALCULATIONS = {
 }
 
 
-@pytest.mark.parametrize("name", [name if name == "T,p" else pytest.param(name, marks=slow) for name in CALCULATIONS])
+@pytest.mark.parametrize("name", [name if name == "T,p" else pytest.param(name, marks=others) for name in CALCULATIONS])
 def test_value_and_gradient_lower_for_cuda(name):
     function = jax.jit(jax.value_and_grad(lambda x: CALCULATIONS[name](x).sum()))
     exported = jax.export.export(function, platforms=["cuda"])(SCALE)
@@ -64,7 +64,7 @@ def test_the_search_for_callbacks_can_find_one():
     assert re.search(r"custom_call @\w*callback", text)
 
 
-@slow
+@pytest.mark.slow
 def test_an_export_for_cuda_and_cpu_gives_the_same_numbers_on_the_cpu():
     exported = jax.export.export(jax.jit(CALCULATIONS["T,p"]), platforms=["cuda", "cpu"])(SCALE)
     assert_allclose(exported.call(SCALE), CALCULATIONS["T,p"](SCALE), rtol=1e-12)

@@ -11,7 +11,7 @@ import jax
 import pytest
 
 PROGRAM = Path(__file__).with_name("on_two_devices.py")
-pytestmark = pytest.mark.sweep
+pytestmark = pytest.mark.slow
 
 
 def run_together(*argument_lists):
