@@ -1,45 +1,34 @@
-"""The modules import each other in one direction only."""
+"""Rules for the whole package. Its layers are checked by `lint-imports`, as set in pyproject.toml."""
 
 import ast
 import subprocess
 import sys
-from graphlib import TopologicalSorter
+from collections import defaultdict
 from pathlib import Path
 
-import pytest
-
 PACKAGE = Path(__file__).parents[2] / "jaxeos"
-MODULES = {
-    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in PACKAGE.rglob("*.py")
-}
 
 
-def imports(module):
-    """Those inside functions too."""
-    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names if alias.name in MODULES)
-        elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
-            names = (f"{node.module}.{alias.name}" for alias in node.names)
-            yield from (name if name in MODULES else node.module for name in names)
+def nodes(kind):
+    """Each node of this kind in the package, and its place."""
+    for path in sorted(PACKAGE.rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, kind):
+                yield node, f"{path.relative_to(PACKAGE)}:{node.lineno}"
 
 
-GRAPH = {module: set(imports(module)) for module in MODULES}
+def test_no_class_name_occurs_twice():
+    places = defaultdict(list)
+    for node, place in nodes(ast.ClassDef):
+        places[node.name].append(place)
+    assert len(places["Fluid"]) == 1
+    assert {name: own for name, own in places.items() if len(own) > 1} == {}
 
 
-def test_no_import_cycle():
-    order = list(TopologicalSorter(GRAPH).static_order())
-    assert order.index("jaxeos.models.terms") < order.index("jaxeos.api.fluid") < order.index("jaxeos")
-
-
-@pytest.mark.parametrize("count", range(1, 5))
-def test_the_core_imports_nothing_above_itself(count):
-    layers = tuple(f"jaxeos.{name}" for name in ("models", "properties", "solvers", "runtime")[:count])
-    allowed = (*layers, "jaxeos.errors", "jaxeos._jax", "jaxeos.arrays", "jaxeos.checks", "jaxeos.bundled")
-    used = {name for module, names in GRAPH.items() if module.startswith(layers[-1]) for name in names}
-    assert used
-    assert [name for name in used if not name.startswith(allowed)] == []
+def test_every_error_has_the_class_of_its_cause():
+    calls = [(ast.unparse(node.func).rpartition(".")[2], place) for node, place in nodes(ast.Call)]
+    assert any(name == "ArgumentError" for name, _ in calls)
+    assert [place for name, place in calls if name == "Error"] == []
 
 
 def test_importing_loads_no_heavy_library():

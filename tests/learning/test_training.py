@@ -20,7 +20,7 @@ from jaxeos.fitting.surface import Surface
 from jaxeos.fitting.weighting import LOSSES
 
 CUBIC = jaxeos.cubic("PR", "CO2")
-SAMPLE = Path(__file__).parents[1] / "io" / "fluid_version_2.json"
+SAMPLE = Path(__file__).parents[1] / "formats" / "fluid_version_2.json"
 slow = pytest.mark.sweep
 
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import jaxeos
 from jaxeos import learning
+from jaxeos._jax.tracing import computed_now
 from jaxeos.fitting import Measurements
 
 PROPANE = jaxeos.fluid("propane")
@@ -24,7 +25,7 @@ def by_a_coefficient(x):
 
 def training_loss(x):
     fluid = learning.with_neural_terms(PROPANE, [4])
-    with jax.core.eval_context():
+    with computed_now():
         points = learning.locate(PROPANE, Measurements.of(["w", "p_sat"], T=300.0, p=1e5, value=[250.0, 1e6]))
     return learning.loss(eqx.tree_at(lambda f: f.residual[-1].biases[-1], fluid, x[:1]), points)
 
