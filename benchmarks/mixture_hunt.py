@@ -22,10 +22,10 @@ from padded_mixtures import padded
 
 import jaxeos
 from jaxeos import Status, bundled
-from jaxeos.runtime import mixture as runtime
+from jaxeos.runtime import calls
 from jaxeos.solvers import pool
 from jaxeos.solvers.mixture import tasks
-from jaxeos.solvers.stages import Packed
+from jaxeos.solvers.packed import Packed
 
 UNFRIENDLY = ("Water", "Hydrogen", "Helium", "n-Decane", "n-Nonane", "n-Dodecane", "CarbonDioxide")
 ROUND_TRIPS = [names for names in tasks.PAIRS if names[1] not in ("p", "q")]
@@ -172,7 +172,7 @@ def _brief(state: Any) -> str:
 def flash_on(packed: Packed, **inputs: Any) -> jaxeos.MixtureState:
     """As `Mixture.state`, with the inputs in the order of PAIRS and then x."""
     arrays = {name: np.asarray(values, float) for name, values in inputs.items()}
-    return runtime.run(tasks.Flash(tuple(inputs)[:2]), packed, arrays, "")
+    return calls.run(tasks.MixtureFlash(tuple(inputs)[:2]), packed, arrays, "")
 
 
 def hunt(flashes: dict[tuple[str, ...], Flash], count: int, seed: int, tally: Tally) -> None:

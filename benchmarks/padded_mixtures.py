@@ -17,10 +17,10 @@ from jax import Array
 
 import jaxeos
 from jaxeos.api.mixture import packed_surface
-from jaxeos.models.coefficients import add_up
 from jaxeos.models.mixture.algebra import weighted
 from jaxeos.models.mixture.term_tables import _FORMS, TermTables, _Other, _Table
-from jaxeos.solvers.stages import Packed
+from jaxeos.models.term_formula import sum_by_powers
+from jaxeos.solvers.packed import Packed, pack
 
 
 class _PaddedFunctions(eqx.Module):
@@ -39,24 +39,17 @@ class _PaddedFunctions(eqx.Module):
     def isotherm(self, tau: Array, weights: Any) -> Callable[[Array], Array]:
         weights = jnp.asarray(weights)
         terms = jnp.exp(jnp.tensordot(self.t, jnp.log(tau), 0)) * jnp.tensordot(self.power_owners, weights, 1)
-        factors = dict(zip(self.exponents, jnp.tensordot(self.n_by_exponents, terms, 1), strict=True))
+        factors = jnp.tensordot(self.n_by_exponents, terms, 1)
+        powers = [(l, d, factor) for (l, d), factor in zip(self.exponents, factors, strict=True)]
         others = _numbered(self.rows, self.rows.tables[1:])
         shares = jnp.tensordot(self.owners[:, -others.count :].T, weights, 1)
-
-        def family(l: int, delta: Array) -> Array:
-            return add_up([f * delta**d for (own, d), f in factors.items() if own == l], delta)
-
-        def at(delta: Array) -> Array:
-            powers = [family(l, delta) * (jnp.exp(-(delta**l)) if l else 1) for l in sorted({l for l, _ in factors})]
-            return add_up(powers, delta) + weighted(shares, jnp.asarray(others(tau, delta)))
-
-        return at
+        return lambda delta: sum_by_powers(powers, delta) + weighted(shares, jnp.asarray(others(tau, delta)))
 
 
 def padded(mixtures: Sequence[jaxeos.Mixture]) -> list[Packed]:
     """The mixtures have as many components each."""
     with jax.disable_jit():
-        surfaces = [packed_surface(mixture).surface for mixture in mixtures]
+        surfaces = [packed_surface(mixture).model for mixture in mixtures]
     size = len(mixtures[0].names)
     pairs, functions = tuple(combinations(range(size), 2)), [own.residual.functions for own in surfaces]
     kinds = sorted({_kind(table): table for own in functions for table in own.tables}.items())
@@ -87,9 +80,7 @@ def padded(mixtures: Sequence[jaxeos.Mixture]) -> list[Packed]:
             pairs=pairs,
         )
         ideal = jax.tree_util.tree_map_with_path(_widened, surface.ideal, widths)
-        return Packed.of(
-            jax.tree.map(lambda a: jnp.asarray(a, float), _changed(surface, residual=residual, ideal=ideal))
-        )
+        return pack(jax.tree.map(lambda a: jnp.asarray(a, float), _changed(surface, residual=residual, ideal=ideal)))
 
     return [reshaped(surface) for surface in surfaces]
 

@@ -4,14 +4,14 @@ import numpy as np
 
 import jaxeos
 from jaxeos.runtime import stored_curves
-from jaxeos.runtime.prepared import Prepared
+from jaxeos.runtime.domes import traced_curve
 
 
 def main() -> None:
     curves = {}
     for name in jaxeos.fluid_names():
         fluid = jaxeos.fluid(name)
-        curve = Prepared(fluid.bare(), fluid.limits).traced_curve()
+        curve = traced_curve(fluid.bare(), fluid.limits)
         curves[stored_curves.digest(fluid.bare(), fluid.limits)] = stored_curves.packed(curve)
     np.savez_compressed(stored_curves.CURVES_FILE, **curves)
 

@@ -11,7 +11,8 @@ import CoolProp.CoolProp
 
 import jaxeos
 from jaxeos import bundled
-from jaxeos.catalog.cubics import Constants, constants_of, matched_translation
+from jaxeos.catalog.cubics import constants_of, matched_translation
+from jaxeos.models.cubic import CriticalConstants
 
 CREDIT = f"As distributed with CoolProp {CoolProp.__version__} (Bell et al. 2014, doi:10.1021/ie4033999)."
 BY_CAS = {document["cas"]: name for name, document in bundled.documents().items() if document.get("cas")}
@@ -78,7 +79,7 @@ def constants() -> dict[str, Any]:
         fluid = jaxeos.fluid(name)
         if fluid.blend is None:
             record = listed.get(name)
-            own = Constants(record["Tc"], record["pc"], record["acentric"]) if record else constants_of(fluid)
+            own = CriticalConstants(record["Tc"], record["pc"], record["acentric"]) if record else constants_of(fluid)
             shifts = {kind: matched_translation(kind, own, fluid) for kind in ("PR", "SRK")}
             table[name] = {key: float(f"{value:.12g}") for key, value in (own._asdict() | shifts).items()}
     return table

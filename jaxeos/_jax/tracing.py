@@ -1,13 +1,16 @@
 """Whether values are being traced, and how to compute outside a trace."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import TypeVar
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import jax
 import jax.extend.core
 from jax import lax
 
 Tree = TypeVar("Tree")
+Arguments = ParamSpec("Arguments")
 
 with jax.core.eval_context():
     _UNTRANSFORMED = jax.extend.core.get_opaque_trace_state()
@@ -30,8 +33,19 @@ def computed_now() -> AbstractContextManager[None]:
 def known_values(tree: Tree) -> Tree | None:
     """The tree without tracers, if all its values are known now, as they are under `grad` alone."""
     leaves, treedef = jax.tree.flatten(tree)
-    values = [leaf.to_concrete_value() if isinstance(leaf, jax.core.Tracer) else leaf for leaf in leaves]
+    values = [getattr(leaf, "to_concrete_value", lambda: None)() if is_traced(leaf) else leaf for leaf in leaves]
     return None if any(value is None for value in values) else jax.tree.unflatten(treedef, values)
+
+
+def broadcasting(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
+    """Have the function traced with NumPy's rule for arrays of different ranks, whatever the user has set."""
+
+    @wraps(function)
+    def allowed(*arguments: Arguments.args, **options: Arguments.kwargs) -> Tree:
+        with jax.numpy_rank_promotion("allow"):
+            return function(*arguments, **options)
+
+    return allowed
 
 
 def frozen(tree: Tree) -> Tree:

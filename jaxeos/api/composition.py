@@ -1,25 +1,31 @@
 """Check the fractions that a user gives."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import jax
 import numpy as np
+from jax import Array
 
+from jaxeos._jax.tracing import is_traced
+from jaxeos.arrays import Floats
 from jaxeos.checks import numbers
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
+from jaxeos.solvers.mixture.tasks import SUM_TOLERANCE
 
-SUM_TOLERANCE = 1e-5  # enough for fractions that were rounded to six places, or held as float32
 
-
-def checked_fractions(label: str, values: Any, names: Sequence[str]) -> Any:
-    """An array with the components on its last axis. Traced fractions cannot be checked here: they get a status."""
+def by_component(label: str, values: object, names: Sequence[str]) -> Floats | Array:
+    """An array with the components on its last axis."""
     x = numbers(label, values)
     if x.shape[-1:] != (len(names),):
-        raise Error(
+        raise ArgumentError(
             f"{label} needs {len(names)} fractions on its last axis, for {', '.join(names)}; got shape {x.shape}"
         )
-    if isinstance(x, jax.core.Tracer):
+    return x
+
+
+def checked_fractions(label: str, values: object, names: Sequence[str]) -> Floats | Array:
+    """Traced fractions cannot be checked here: they get a status."""
+    x = by_component(label, values, names)
+    if is_traced(x):
         return x
     rows = np.asarray(x).reshape(-1, len(names))
     # NaN in a batch is a missing value, as for any other input.
@@ -31,8 +37,8 @@ def checked_fractions(label: str, values: Any, names: Sequence[str]) -> Any:
     where = f"{label}[{', '.join(map(str, np.unravel_index(k, x.shape[:-1])))}]" if x.ndim > 1 else label
     if (rows[k] < 0).any():
         culprit = int(np.argmin(rows[k]))
-        raise Error(f"{where} has a negative fraction: {rows[k, culprit]:.6g} for {names[culprit]}")
+        raise ArgumentError(f"{where} has a negative fraction: {rows[k, culprit]:.6g} for {names[culprit]}")
     hint = (
         "divide percentages by 100" if abs(sums[k] - 100) < 1 else "divide them by their sum, if that is what you mean"
     )
-    raise Error(f"the fractions in {where} must sum to one, but sum to {sums[k]:.9g}; {hint}")
+    raise ArgumentError(f"the fractions in {where} must sum to one, but sum to {sums[k]:.9g}; {hint}")

@@ -14,16 +14,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.errors import Error, StateWarning
+from jaxeos.checks import check_number
+from jaxeos.errors import NoSolutionError, StateWarning
 from jaxeos.models.mixture.algebra import normalised
 from jaxeos.properties.mixture_state import MixtureState, blanked
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.runtime import mixture as runtime
+from jaxeos.runtime import calls, chunks
 from jaxeos.solvers.mixture import stability, tasks, two_phase
-from jaxeos.solvers.mixture.phases import Solution
-from jaxeos.solvers.mixture.tracer import STUCK, Point, Tracer
-from jaxeos.solvers.stages import Packed, stage
+from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.tracer import STUCK, LinePoint, LineTracer
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.stages import stage
+from jaxeos.solvers.task import Inputs
 
 _MOST_CORNERS = 4
 _OUT_OF_REACH = "a component would condense or freeze below the reach of its equation"
@@ -70,13 +73,14 @@ class Envelope(NamedTuple):
 
 
 def trace_envelope(packed: Packed, z: np.ndarray, p_min: float, p_max: float, name: str) -> Envelope:
-    if not 0 < p_min < p_max:
-        raise Error(f"an envelope needs 0 < p_min < p_max, in Pa; got {p_min} and {p_max}")
+    check_number("p_min", p_min, above=0, hint="in Pa")
+    if p_max != np.inf:
+        check_number("p_max", p_max, above=p_min, hint="in Pa")
     z = z / z.sum()
-    tracer = Tracer(packed, z)
+    tracer = LineTracer(packed, z)
     start = _lowest_dew_point(tracer, p_min, p_max, name)
-    T_min = 0.9 * min(float(z @ np.asarray(packed.surface.marks.T_min)), np.exp(start.unknowns[-3]))
-    points: list[Point] = []
+    T_min = 0.9 * min(float(z @ np.asarray(packed.model.constants.T_min)), np.exp(start.unknowns[-3]))
+    points: list[LinePoint] = []
     for corners in range(_MOST_CORNERS + 1):
         line, end = tracer.follow(start, p_min, p_max, T_min)
         on_dew_line = np.logical_and.accumulate([point.apart > 0 for point in line])
@@ -90,33 +94,36 @@ def trace_envelope(packed: Packed, z: np.ndarray, p_min: float, p_max: float, na
     columns = np.stack([point.unknowns for point in points], axis=1)
     bubble = np.array([point.apart < 0 for point in points])
     swapped = np.concatenate([-columns[:-5], columns[[-4, -5, -3, -2]], 0 * columns[-1:]])
-    states = runtime.in_chunks(partial(_states, packed, z), (np.where(bubble, swapped, columns).T,), (len(points),))
+    rows = np.where(bubble, swapped, columns).T
+    states = jax.device_put(chunks.in_chunks(partial(_states, packed, z), (rows,), tasks.CHUNK))
     if len(lost := np.flatnonzero(np.asarray(states.status) == Status.PHASE_OUT_OF_REACH)):
         kept = slice(max(lost[0], 1))
         states, bubble, end = jax.tree.map(itemgetter(kept), states), bubble[kept], _OUT_OF_REACH
     return Envelope(states, _critical_on(packed, z, states, bubble, name), end)
 
 
-def _lowest_dew_point(tracer: Tracer, p_min: float, p_max: float, name: str) -> Point:
+def _lowest_dew_point(tracer: LineTracer, p_min: float, p_max: float, name: str) -> LinePoint:
     """At `p_min`, unless what would condense there is out of its equation's reach."""
 
-    def dew_points(p: np.ndarray) -> Solution:
+    def dew_points(p: np.ndarray) -> MixtureSolution:
         inputs = p, np.ones_like(p), np.tile(tracer.z, (len(p), 1))
-        return jax.device_get(runtime.solved_in_chunks(tasks.Flash(("p", "q")), tracer.packed, inputs))
+        return chunks.solve(tasks.MixtureFlash(("p", "q")), tracer.packed, inputs, p.shape)
 
     found = dew_points(np.full(1, p_min))
-    reason = Status(int(found.status[0])).message
+    status = Status(int(found.status[0]))
     if found.out_of_reach[0]:
         found = dew_points(np.geomspace(p_min, p_max, 100))
     if not found.ok.any():
-        raise Error(f"{name} has no dew point at p_min = {p_min:g} Pa to start from: {reason}")
-    for guess in np.asarray(two_phase.unknowns_of(runtime.transposed(found))).T[found.ok]:
+        raise NoSolutionError(
+            f"{name} has no dew point at p_min = {p_min:g} Pa to start from: {status.message}", status
+        )
+    for guess in np.asarray(two_phase.unknowns_of(found.transposed())).T[found.ok]:
         if (first := tracer.at_pressure(guess)) is not None:
             return first
-    raise Error("the envelope could not be started; try another p_min")
+    raise NoSolutionError("the envelope could not be started; try another p_min", Status.NOT_CONVERGED)
 
 
-def _corner(tracer: Tracer, stable: Point, unstable: Point) -> tuple[Point, Point] | None:
+def _corner(tracer: LineTracer, stable: LinePoint, unstable: LinePoint) -> tuple[LinePoint, LinePoint] | None:
     """Where a rival phase takes over between two points: the end of this line, and the start of the rival's."""
     for _ in range(25):
         if (middle := tracer.nearby(stable, (unstable.unknowns - stable.unknowns) / 2)) is None:
@@ -130,41 +137,45 @@ def _corner(tracer: Tracer, stable: Point, unstable: Point) -> tuple[Point, Poin
     return None
 
 
-def _rivals(tracer: Tracer, points: list[Point]) -> tuple[np.ndarray, np.ndarray]:
+def _rivals(tracer: LineTracer, points: list[LinePoint]) -> tuple[np.ndarray, np.ndarray]:
     """Whether another phase would form at each point, and the unknowns with that phase as the incipient one."""
 
-    def compute(chunk: tuple[np.ndarray]) -> tuple[Array, Array]:
+    def compute(chunk: Inputs) -> tuple[Array, Array]:
         feed, solution = _solution(tracer.z, chunk[0])
-        return _lowest_rival(tracer.packed, feed, solution, stability.verdict_on(tracer.packed, feed, solution))
+        return _lowest_rival(tracer.packed, feed, solution, stability.test_of(tracer.packed, feed, solution))
 
-    return jax.device_get(runtime.in_chunks(compute, (np.array([own.unknowns for own in points]),), (len(points),)))
+    return chunks.in_chunks(compute, (np.array([own.unknowns for own in points]),), tasks.CHUNK)
 
 
 @stage
-def _lowest_rival(surface: Surface, z: Array, solution: Solution, verdict: stability.Verdict) -> tuple[Array, Array]:
-    trial = stability.lowest(verdict.trials.distance, verdict.trials)
+def _lowest_rival(
+    surface: Surface, z: Array, solution: MixtureSolution, test: stability.StabilityTest
+) -> tuple[Array, Array]:
+    trial = stability.lowest(test.trials.distance, test.trials)
     rho = trial.place[1] / surface.reduced(solution.T, 1.0, normalised(z * jnp.exp(trial.u)))[1]  # type: ignore[arg-type]
     rival = solution._replace(ln_K=-trial.u, rho=jnp.stack([rho, solution.rho[1]]))
-    return verdict.splits, two_phase.unknowns_of(rival).T
+    return test.splits, two_phase.unknowns_of(rival).T
 
 
-def _critical_on(packed: Packed, z: np.ndarray, states: MixtureState, bubble: Any, name: str) -> Any:
+def _critical_on(
+    packed: Packed, z: np.ndarray, states: MixtureState, bubble: np.ndarray, name: str
+) -> MixtureState | None:
     if not bubble.any():
         return None
-    critical = runtime.run(tasks.CriticalPoint(), packed, {"x": z[None]}, name)
+    critical = calls.run(tasks.MixtureCriticalPoint(), packed, {"x": z[None]}, name)
     near = np.abs(np.log(np.asarray(critical.T)[0] / np.asarray(states.T)[np.argmax(bubble)])) < 0.05
     return jax.tree.map(itemgetter(0), critical) if near else None
 
 
-def _solution(z: np.ndarray, unknowns: np.ndarray) -> tuple[Any, Any]:
+def _solution(z: np.ndarray, unknowns: np.ndarray) -> tuple[Any, MixtureSolution]:
     """The feed and the solution of a chunk, which has the states on its first axis."""
     columns, feed = unknowns.T, np.repeat(z[:, None], len(unknowns), axis=1)
     status = np.where(np.isnan(columns[0]), Status.INVALID_INPUT, Status.OK).astype(np.int32)
     T, p = np.exp(columns[-3:-1])
-    return feed, Solution(T, p, np.exp(columns[-5:-3]), columns[:-5], np.round(columns[-1]), status)  # type: ignore[arg-type]
+    return feed, MixtureSolution(T, p, np.exp(columns[-5:-3]), columns[:-5], np.round(columns[-1]), status)  # type: ignore[arg-type]
 
 
-def _states(packed: Packed, z: np.ndarray, chunk: tuple[np.ndarray]) -> MixtureState:
+def _states(packed: Packed, z: np.ndarray, chunk: Inputs) -> MixtureState:
     feed, solution = _solution(z, chunk[0])
     solution = tasks.finished(packed, feed, stability.tested(packed, feed, solution), solution.ok)
     return tasks.state_of(packed, solution, feed, may_split=True)

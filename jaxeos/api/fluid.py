@@ -1,20 +1,24 @@
 """The user-facing class: an equation with its name and range, and every calculation as a method."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any, Literal, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxeos._jax.methods import quick_method
-from jaxeos.errors import Error
+from jaxeos.api.inputs import broadcast, given_pair, saturation_input, temperatures
+from jaxeos.arrays import Batch, BatchLike
+from jaxeos.checks import check_choice, check_integer, check_number
+from jaxeos.errors import ArgumentError, NoSolutionError
 from jaxeos.models.blend import BlendLines
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.covariance import Covariance
-from jaxeos.models.equation import GAS_CONSTANT, Equation, Limits, float_arrays
+from jaxeos.models.equation import GAS_CONSTANT, Equation, Limits
 from jaxeos.models.ideal import IdealGas
 from jaxeos.models.open_properties import OpenProperty
 from jaxeos.models.terms import FunctionTerm, Terms
@@ -22,9 +26,18 @@ from jaxeos.properties import higher
 from jaxeos.properties.derivatives import residual_derivatives
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.state import Saturation, Spinodal, State, where_defined
+from jaxeos.properties.status import Status
 from jaxeos.runtime import calls
-from jaxeos.runtime.prepared import Origin
+from jaxeos.runtime.domes import Origin, with_dome
+from jaxeos.runtime.prepared import prepared
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.pure import tasks
+from jaxeos.solvers.pure.flash import PAIRS
+from jaxeos.solvers.pure.precision import SinglePrecision
+from jaxeos.solvers.pure.shortcuts import FlashWithShortcuts
+from jaxeos.solvers.task import Task
 
+_PHASES = ("liquid", "vapor", "cold_liquid")
 _REFERENCES = {  # the saturated liquid that is meant, and its h and s
     "IIR": ({"T": 273.15}, 200e3, 1e3),
     "ASHRAE": ({"T": 233.15}, 0.0, 0.0),
@@ -85,7 +98,11 @@ class Fluid(Equation):
 
     @quick_method
     def state(
-        self, *, phase: Literal["liquid", "vapor", "cold_liquid"] | None = None, dtype: Any = None, **inputs: Any
+        self,
+        *,
+        phase: Literal["liquid", "vapor", "cold_liquid"] | None = None,
+        dtype: DTypeLike | None = None,
+        **inputs: BatchLike | None,
     ) -> State:
         """The state with two given properties: T, p, q, and rho, h, s, u or their `_molar` forms, in SI.
 
@@ -93,57 +110,65 @@ class Fluid(Equation):
         metastable or not, and chooses where a pair has two solutions (see docs/states.md). `dtype="float32"`
         computes a state from (T, rho) or (T, p) in 32 bits.
         """
-        return calls.state(_subject(self), inputs, phase, dtype)
+        names = given_pair(inputs, phase, _PHASES, PAIRS)
+        task = _flash(names, phase) if dtype is None else _in_precision(_flash(names, phase), dtype)
+        return _run(self, task, {name: inputs[name] for name in names})
 
     @quick_method
-    def saturation(self, *, T: Any = None, p: Any = None) -> Saturation:
+    def saturation(self, *, T: BatchLike | None = None, p: BatchLike | None = None) -> Saturation:
         """Coexisting liquid and vapour at a temperature or a pressure."""
-        if (T is None) == (p is None):
-            raise Error("saturation takes either T= or p=")
-        inputs = {"T": T} if p is None else {"p": p}
-        return calls.saturation(_subject(self), inputs)
+        inputs = saturation_input(T, p)
+        liquid, vapor = _run(self, tasks.Coexistence(*inputs), inputs)
+        return Saturation(liquid.T, liquid.p, liquid, vapor)
 
     @quick_method
     def critical_point(self) -> State:
         """The equation's own critical point, which may differ slightly from the one published with it."""
-        return calls.critical_point(_subject(self))
+        try:
+            return _run(self, tasks.CriticalPoint(), {"dummy": 0.0})
+        except NoSolutionError:
+            raise NoSolutionError(
+                f"{self.name} has no critical point: its range is marked as one phase, or its isotherms have no loop "
+                "near the reducing point",
+                Status.NO_CRITICAL_POINT,
+            ) from None
 
     @quick_method
-    def spinodal(self, *, T: Any) -> Spinodal:
+    def spinodal(self, *, T: BatchLike) -> Spinodal:
         """The states at which the metastable liquid and vapour become unstable."""
-        return calls.spinodal(_subject(self), T)
+        return _run(self, tasks.Spinodals(), {"T": T})
 
     @quick_method
-    def derivative(self, i: int, j: int, *, T: Any, rho_molar: Any) -> Array:
+    def derivative(self, i: int, j: int, *, T: BatchLike, rho_molar: BatchLike) -> Batch:
         """τ^i δ^j ∂^(i+j)αr/∂τ^i∂δ^j."""
-        check_order("i", i, 0)
-        check_order("j", j, 0)
-        return _derivative(self.bare(), int(i), int(j), *float_arrays(T, rho_molar))
+        check_integer("i", i, least=0)
+        check_integer("j", j, least=0)
+        return _derivative(self.bare(), int(i), int(j), *broadcast(T=T, rho_molar=rho_molar))
 
     @quick_method
-    def virial(self, n: int, T: Any) -> Array:
+    def virial(self, n: int, T: BatchLike) -> Batch:
         """B for n = 2, C for 3, D for 4 and so on, in (m³/mol)^(n − 1)."""
-        check_order("n", n, 2)
-        return _at_temperature(higher.virial, self.bare(), int(n), calls.temperatures(T))
+        check_integer("n", n, least=2)
+        return _at_temperature(higher.virial, self.bare(), int(n), temperatures(T))
 
     @quick_method
-    def acoustic_virial(self, n: int, T: Any) -> Array:
+    def acoustic_virial(self, n: int, T: BatchLike) -> Batch:
         """βa in m³/mol for n = 2, or γa in m³/(mol Pa) for 3, where w² = w0² [1 + (βa p + γa p² + ...)/RT]."""
-        check_order("n", n, 2, 3)
-        return _at_temperature(higher.acoustic_virial, self.bare(), int(n), calls.temperatures(T))
+        check_integer("n", n, least=2, most=3)
+        return _at_temperature(higher.acoustic_virial, self.bare(), int(n), temperatures(T))
 
     @quick_method
-    def cp0(self, T: Any) -> Array:
+    def cp0(self, T: BatchLike) -> Batch:
         """The ideal gas's isobaric heat capacity, J/(kg K)."""
-        return _at_temperature(_cp0, self.bare(), 0, calls.temperatures(T))
+        return _at_temperature(_cp0, self.bare(), 0, temperatures(T))
 
     @quick_method
-    def fundamental_derivative(self, state: State) -> Array:
+    def fundamental_derivative(self, state: State) -> Batch:
         """Γ = 1 + (∂ ln w/∂ ln ρ)_s at a one-phase state of this fluid."""
         return _at_state(higher.fundamental_derivative, self.bare(), state)
 
     @quick_method
-    def phase_identification_parameter(self, state: State) -> Array:
+    def phase_identification_parameter(self, state: State) -> Batch:
         """Venkatarathnam and Oellrich's Π at a one-phase state of this fluid: above 1 is liquid-like."""
         return _at_state(higher.phase_identification_parameter, self.bare(), state)
 
@@ -154,8 +179,8 @@ class Fluid(Equation):
 
     def with_ideal_reference(self, *, T: float, p: float, h_molar: float = 0.0, s_molar: float = 0.0) -> Self:
         """The same fluid with the ideal gas at (T, p) having this enthalpy and entropy."""
-        if not (T > 0 and p > 0):
-            raise Error(f"a reference state needs T > 0 and p > 0; got T={T}, p={p}")
+        check_number("T", T, above=0)
+        check_number("p", p, above=0)
         gas = evaluate(eqx.tree_at(lambda e: e.residual, self.bare(), ()), T, p / (self.gas_constant * T))
         return self._shifted(h_molar - gas.h, s_molar - gas.s)
 
@@ -167,25 +192,35 @@ class Fluid(Equation):
 
 def conventional_shift(reference: str, state: Callable[..., State]) -> tuple[Array, Array]:
     """What must be added to h and s, per kilogram, for a saturated liquid to have its conventional values."""
-    if not isinstance(reference, str) or reference.upper() not in _REFERENCES:
-        raise Error(f"unknown reference state {reference!r}; choose from {', '.join(_REFERENCES)}")
+    check_choice("reference state", reference.upper() if isinstance(reference, str) else reference, _REFERENCES)
     where, h, s = _REFERENCES[reference.upper()]
     try:
         liquid = state(q=0.0, **where)
-    except Error as error:
-        raise Error(f"the {reference} reference state does not exist for {error}") from None
+    except NoSolutionError as error:
+        raise NoSolutionError(f"the {reference} reference state does not exist for {error}", error.status) from None
     return h - liquid.h, s - liquid.s
 
 
-def _subject(fluid: Fluid) -> calls.Subject:
-    fields = object.__getattribute__(fluid, "__dict__")  # past Equinox's slow attribute lookup
-    return calls.Subject(fluid, fields["limits"], fields["_origin"], fields["name"])
+_flash = cache(FlashWithShortcuts)
 
 
-def check_order(name: str, order: Any, least: int, most: float = float("inf")) -> None:
-    if not hasattr(order, "__index__") or isinstance(order, jax.core.Tracer) or not least <= order <= most:
-        span = f"of at least {least}" if most == float("inf") else f"from {least} to {most}"
-        raise Error(f"{name} must be a plain integer {span}; got {order!r}")
+def _in_precision(task: tasks.Flash, dtype: DTypeLike) -> Task:
+    if dtype in ("float64", float, np.float64, jnp.float64):
+        return task
+    if dtype not in ("float32", np.float32, jnp.float32):
+        raise ArgumentError(f'dtype must be "float32" or "float64", or left out; got {dtype!r}')
+    if task.names not in (("T", "p"), ("T", "rho"), ("T", "rho_molar")):
+        raise ArgumentError(f"float32 is offered for (T, rho) and (T, p) only; ({', '.join(task.names)}) needs 64 bits")
+    return SinglePrecision(task)
+
+
+def _run(fluid: Fluid, task: Task, inputs: Mapping[str, object]) -> Any:
+    name = object.__getattribute__(fluid, "name")  # past Equinox's slow attribute lookup
+    return calls.run(task, prepared(fluid, _with_dome), inputs, name)
+
+
+def _with_dome(fluid: Fluid) -> Packed:
+    return with_dome(fluid.bare(), fluid.limits, fluid._origin)
 
 
 @eqx.filter_jit

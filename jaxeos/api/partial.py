@@ -1,21 +1,22 @@
 """Partial molar and excess properties of a state."""
 
-import warnings
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.errors import StateWarning
+from jaxeos.arrays import Batch, ByComponent
+from jaxeos.errors import quiet_states
 from jaxeos.models.mixture.algebra import total, weighted, x_ln_x
 from jaxeos.properties.mixture_state import MixtureState
 from jaxeos.properties.state import where_defined
 from jaxeos.properties.surface import Surface
-from jaxeos.runtime import mixture as runtime
+from jaxeos.runtime import calls
 from jaxeos.solvers.mixture import tasks
 from jaxeos.solvers.mixture.assembly import VACUUM
-from jaxeos.solvers.stages import Packed, stage
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.stages import stage
 
 
 class PartialMolar(NamedTuple):
@@ -25,30 +26,30 @@ class PartialMolar(NamedTuple):
     ln x; `s_residual` and `g_residual`, which are less the ideal gas's at the same T, p and x, stay finite.
     """
 
-    v: Array
-    u: Array
-    h: Array
-    s: Array
-    g: Array
-    s_residual: Array
-    g_residual: Array
+    v: ByComponent
+    u: ByComponent
+    h: ByComponent
+    s: ByComponent
+    g: ByComponent
+    s_residual: ByComponent
+    g_residual: ByComponent
 
 
 class Excess(NamedTuple):
     """Per mole of mixture, and the logarithms of the activity coefficients, with the components on the last axis."""
 
-    v: Array
-    u: Array
-    h: Array
-    s: Array
-    g: Array
-    ln_gamma: Array
+    v: Batch
+    u: Batch
+    h: Batch
+    s: Batch
+    g: Batch
+    ln_gamma: ByComponent
 
 
 @stage
 def partial_molar(surface: Surface, state: MixtureState) -> PartialMolar:
     good = ~jnp.isnan(state.ln_phi[..., 0]) & (state.rho > 0)
-    T, rho = jnp.where(good, state.T, 2 * surface.marks.Tc.max()), jnp.where(good, state.rho_molar, 1.0) + VACUUM
+    T, rho = jnp.where(good, state.T, 2 * surface.constants.Tc.max()), jnp.where(good, state.rho_molar, 1.0) + VACUUM
     x, ln_phi = (jnp.where(good, jnp.moveaxis(v, -1, 0), 1 / v.shape[-1]) for v in (state.x, state.ln_phi))
     local, RT = surface.expand(T, rho, x, thermal=True), surface.R * T
 
@@ -69,11 +70,9 @@ def partial_molar(surface: Surface, state: MixtureState) -> PartialMolar:
 
 def excess(packed: Packed, state: MixtureState, phase: str | None) -> Excess:
     conditions = {"T": state.T[..., None], "p": state.p[..., None], "x": np.eye(state.x.shape[-1])}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StateWarning)  # a failed state has been reported already
-        return _excess(
-            packed, state, runtime.run(tasks.Flash(("T", "p"), phase or "homogeneous"), packed, conditions, "")
-        )
+    with quiet_states():  # a failed state has been reported already
+        pure = calls.run(tasks.MixtureFlash(("T", "p"), phase or "homogeneous"), packed, conditions, "")
+    return _excess(packed, state, pure)
 
 
 @stage

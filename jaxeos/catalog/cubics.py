@@ -1,6 +1,6 @@
 """A pure fluid's cubic equation, from its critical constants or from its reference equation."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -10,10 +10,10 @@ import numpy as np
 from jaxeos._jax.tracing import is_traced
 from jaxeos.api.fluid import Fluid
 from jaxeos.bundled import table
-from jaxeos.catalog import fluids as catalog
-from jaxeos.checks import numbers
-from jaxeos.errors import Error
-from jaxeos.models.cubic import FAMILIES, CubicTerms
+from jaxeos.catalog import fluids
+from jaxeos.checks import check_number, numbers
+from jaxeos.errors import ArgumentError
+from jaxeos.models.cubic import FAMILIES, CriticalConstants, CubicTerms, kind_of
 from jaxeos.models.equation import GAS_CONSTANT, Limits
 from jaxeos.models.ideal import IdealGas
 
@@ -23,69 +23,66 @@ _CITATIONS = {
 }
 
 
-class Constants(NamedTuple):
-    """Critical temperature and pressure in K and Pa, and the acentric factor."""
-
-    Tc: Any
-    pc: Any
-    omega: Any
-
-
-def kind_of(fluid: Fluid) -> str | None:
-    """ "PR" or "SRK" if the equation is that cubic and nothing more."""
-    first, *others = fluid.residual or (None,)
-    return first.kind if isinstance(first, CubicTerms) and not others else None
-
-
 def listed(fluid: Fluid) -> dict[str, float] | None:
     """The stored constants and translations, if this is a bundled equation."""
     record = table("constants")["fluids"].get(fluid.name)
     if record is None:
         return None
-    bundled = catalog.fluid(fluid.name)
+    bundled = fluids.fluid(fluid.name)
     own, original = (jax.tree.leaves((each.residual, each.T_reducing, each.rho_reducing)) for each in (fluid, bundled))
     same = len(own) == len(original) and not is_traced(own) and all(map(np.array_equal, own, original))
     return record if same else None
 
 
-def constants(fluid: Fluid) -> Constants:
+def constants(fluid: Fluid) -> CriticalConstants:
     if kind := kind_of(fluid):
         terms: Any = fluid.residual[0]
         family = FAMILIES[kind]
         pc = family.omega_b * GAS_CONSTANT * fluid.T_reducing * fluid.rho_reducing / terms.b
-        return Constants(fluid.T_reducing, pc, family.omega(terms.m))
+        return CriticalConstants(fluid.T_reducing, pc, family.omega(terms.m))
     record = listed(fluid)
-    return Constants(record["Tc"], record["pc"], record["omega"]) if record else constants_of(fluid)
+    return CriticalConstants(record["Tc"], record["pc"], record["omega"]) if record else constants_of(fluid)
+
+
+def rough_constants(fluid: Fluid) -> CriticalConstants:
+    """From the reducing point, for a fluid that lends only its ideal part and need not have a critical point."""
+    return CriticalConstants(fluid.T_reducing, 0.28 * fluid.rho_reducing * GAS_CONSTANT * fluid.T_reducing, 0.2)
 
 
 def pure_cubic(kind: str, reference: Fluid | None, translate: Any, **given: Any) -> Fluid:
     """`given` are constants that replace the reference's, or all that describes a fluid without one."""
-    needed = (*Constants._fields, "molar_mass", "cp0_molar")
-    allowed = (*needed, "name", "limits") if reference is None else Constants._fields
+    needed = (*CriticalConstants._fields, "molar_mass", "cp0_molar")
+    allowed = (*needed, "name", "limits") if reference is None else CriticalConstants._fields
     if unknown := [name for name in given if name not in allowed]:
-        raise Error(
+        raise ArgumentError(
             f"{'without' if reference is None else 'with'} a fluid, it takes {', '.join(allowed)}; got {unknown[0]}"
         )
     if reference is None and (missing := [name for name in needed if name not in given]):
-        raise Error(
+        raise ArgumentError(
             f"a cubic without a bundled fluid needs {', '.join(missing)}: Tc in K, pc in Pa, omega, molar_mass in "
             "kg/mol, and cp0_molar in J/(mol K) or as a jaxeos.IdealGas. Only h, s, cp, cv and w depend on cp0_molar"
         )
     for name in given.keys() & set(needed):
         if not isinstance(given[name], IdealGas):
-            given[name] = _checked(name, given[name], {"omega": -1.0, "cp0_molar": GAS_CONSTANT}.get(name, 0.0))
-    changes = {name: given[name] for name in Constants._fields if name in given}
-    own = Constants(**changes) if reference is None or len(changes) == 3 else constants(reference)._replace(**changes)
+            check_number(name, given[name], above={"omega": -1.0, "cp0_molar": GAS_CONSTANT}.get(name, 0.0))
+            given[name] = numbers(name, given[name])
+    changes = {name: given[name] for name in CriticalConstants._fields if name in given}
+    own = (
+        CriticalConstants(**changes)
+        if reference is None or len(changes) == 3
+        else constants(reference)._replace(**changes)
+    )
 
     if not isinstance(translate, bool | np.bool_):
-        c = _checked("translate", translate, -np.inf)
+        check_number("translate", translate)
+        c: Any = numbers("translate", translate)
         covolume = FAMILIES[kind].omega_b * GAS_CONSTANT * own.Tc / own.pc
         if not is_traced((c, covolume)) and abs(c) >= covolume:
-            raise Error(f"a translation is in m³/mol, and less than b = {covolume:.3g} in size; got {c}")
+            raise ArgumentError(f"a translation is in m³/mol, and less than b = {covolume:.3g} in size; got {c}")
     elif not translate:
         c = 0.0
     elif reference is None or kind_of(reference):
-        raise Error("translate=True matches a reference equation, and there is none here: give c in m³/mol")
+        raise ArgumentError("translate=True matches a reference equation, and there is none here: give c in m³/mol")
     else:
         record = None if changes else listed(reference)
         c = record[kind] if record else matched_translation(kind, own, reference)
@@ -98,24 +95,15 @@ def pure_cubic(kind: str, reference: Fluid | None, translate: Any, **given: Any)
     return cubic_fluid(kind, own, c, molar_mass=given["molar_mass"], ideal=ideal, **labels)
 
 
-def _checked(name: str, value: Any, least: float) -> Any:
-    number = numbers(name, value)
-    if number.ndim or (isinstance(number, np.ndarray) and not least < number < np.inf):
-        raise Error(
-            f"{name} must be one finite number{f' above {least:g}' if least > -np.inf else ''}; got {value!r:.80}"
-        )
-    return number
-
-
-def constants_of(fluid: Fluid) -> Constants:
+def constants_of(fluid: Fluid) -> CriticalConstants:
     """From the equation itself. Where its curve ends above 0.7 Tc, ln p is continued as a line in 1/T."""
     critical = fluid.critical_point()
     T = jnp.maximum(0.7 * critical.T, fluid.limits.T_min)
     drop = jnp.log10(critical.p / fluid.saturation(T=T).p)
-    return Constants(critical.T, critical.p, drop * (3 / 7) / (critical.T / T - 1) - 1)
+    return CriticalConstants(critical.T, critical.p, drop * (3 / 7) / (critical.T / T - 1) - 1)
 
 
-def matched_translation(kind: str, own: Constants, reference: Fluid) -> Any:
+def matched_translation(kind: str, own: CriticalConstants, reference: Fluid) -> Any:
     """c in m³/mol that gives the reference's saturated liquid volume at 0.7 Tc, or at 0.8 Tc if that is too cold."""
     T = own.Tc * jnp.where(0.7 * own.Tc >= reference.limits.T_min, 0.7, 0.8)
     plain = cubic_fluid(kind, own, 0.0, molar_mass=1.0, ideal=IdealGas(c0=2.5), limits=default_limits(own.Tc))
@@ -126,10 +114,12 @@ def default_limits(Tc: Any) -> Limits:
     try:
         return Limits(T_min=0.3 * float(Tc), T_max=10 * float(Tc))
     except TypeError:
-        raise Error("Tc is being traced, so the range cannot follow from it: give limits=jaxeos.Limits(...)") from None
+        raise ArgumentError(
+            "Tc is being traced, so the range cannot follow from it: give limits=jaxeos.Limits(...)"
+        ) from None
 
 
-def cubic_fluid(kind: str, own: Constants, c: Any, **labels: Any) -> Fluid:
+def cubic_fluid(kind: str, own: CriticalConstants, c: Any, **labels: Any) -> Fluid:
     """The reducing point is the cubic's own critical point."""
     family = FAMILIES[kind]
     ideal_volume = GAS_CONSTANT * own.Tc / own.pc
@@ -139,7 +129,7 @@ def cubic_fluid(kind: str, own: Constants, c: Any, **labels: Any) -> Fluid:
     return Fluid(residual=[terms], T_reducing=own.Tc, rho_reducing=rho, citation=_CITATIONS[kind], **labels)
 
 
-def like_reference(kind: str, own: Constants, c: Any, reference: Fluid) -> Fluid:
+def like_reference(kind: str, own: CriticalConstants, c: Any, reference: Fluid) -> Fluid:
     """A cubic with the reference's ideal gas, zeros of h and s, molar mass and range."""
     limits = Limits(T_min=reference.limits.T_min, T_max=reference.limits.T_max, p_max=reference.limits.p_max)
     labels = {"name": reference.name, "cas": reference.cas, "aliases": reference.aliases, "limits": limits}

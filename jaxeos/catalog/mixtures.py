@@ -1,12 +1,11 @@
 """Make mixtures and cubics from names."""
 
-import difflib
 import os
 from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import combinations
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -14,18 +13,18 @@ from jaxeos import bundled
 from jaxeos.api import building
 from jaxeos.api.building import MODELS, Records
 from jaxeos.api.fluid import Fluid
-from jaxeos.api.mixture import Mixture
-from jaxeos.bundled import pairs as listed_pairs
+from jaxeos.api.mixture import Mixture, places
+from jaxeos.arrays import BatchLike, ScalarLike
 from jaxeos.bundled import table
-from jaxeos.catalog import cubics
-from jaxeos.catalog import fluids as catalog
-from jaxeos.checks import numbers
-from jaxeos.errors import Error
-from jaxeos.formats import fluid_file
-from jaxeos.formats import mixture_file as file
-from jaxeos.models.cubic import FAMILIES
-from jaxeos.models.mixture import pairs as pair_rules
+from jaxeos.catalog import cubics, fluids
+from jaxeos.checks import check_choice, check_type, nearest, numbers
+from jaxeos.errors import ArgumentError, UnknownNameError
+from jaxeos.formats import fluid_file, mixture_file
+from jaxeos.models.cubic import FAMILIES, kind_of
 from jaxeos.models.mixture.departure import terms_from
+from jaxeos.models.mixture.function import Alphar
+from jaxeos.models.mixture.multifluid import estimated_pair
+from jaxeos.models.mixture.residual import MixingRule
 
 _ESTIMATES = ("linear", "Lorentz-Berthelot")
 _OTHER_NAMES = {"gerg": "GERG-2008", "heos": "multifluid", "pengrobinson": "PR", "soaveredlichkwong": "SRK"}
@@ -33,66 +32,86 @@ _OTHER_NAMES = {"gerg": "GERG-2008", "heos": "multifluid", "pengrobinson": "PR",
 
 def mixture(
     components: Sequence[str | Fluid] | str | os.PathLike[str],
-    model: str = "multifluid",
+    model: str | MixingRule | Alphar = "multifluid",
     *,
     pairs: Records | None = None,
     estimate: Literal["linear", "Lorentz-Berthelot"] | None = None,
 ) -> Mixture:
     """A mixture of fluids that are given by name or as objects; a named blend; or the mixture in a file.
 
-    `model` is "multifluid" (the reference equations), "GERG-2008", "PR" or "SRK". `pairs` gives parameters in the place
-    of the bundled ones, as {("R32", "R125"): {"gamma_T": 1.04}}. `estimate` is the rule for pairs that have none.
+    `model` is "multifluid" (the reference equations), "GERG-2008", "PR" or "SRK"; or your own αr(T, rho_molar, x) of
+    one state, as a function or an Equinox module, to which the components lend their ideal parts and molar masses.
+    `pairs` gives parameters in the place of the bundled ones, as {("R32", "R125"): {"gamma_T": 1.04}}. `estimate` is
+    the rule for pairs that have none.
     """
-    if isinstance(components, os.PathLike) or (isinstance(components, str) and catalog.is_path(components)):
-        if pairs or estimate or model != "multifluid":
-            raise Error("a mixture file holds its own model and pairs; change them with `with_pair`")
-        return file.read(Path(os.path.expanduser(components)))
-    model = _chosen("model", model, MODELS)
-    estimate = estimate and _chosen("estimate", estimate, _ESTIMATES)  # type: ignore[assignment]
+    if isinstance(components, os.PathLike) or (isinstance(components, str) and fluids.is_path(components)):
+        if pairs or estimate or not (isinstance(model, str) and model == "multifluid"):
+            raise ArgumentError("a mixture file holds its own model and pairs; change them with `with_pair`")
+        return mixture_file.read(Path(os.path.expanduser(components)))
+    rule = _chosen("estimate", estimate, _ESTIMATES) if estimate else None
     members, labels = _members(components)
-    if pairs is not None and not isinstance(pairs, Mapping):
-        raise Error(f'pairs is a dict, such as {{("R32", "R125"): {{"gamma_T": 1.04}}}}; got {pairs!r:.80}')
+    if pairs is not None:
+        check_type("pairs", pairs, Mapping, 'a dict, such as {("R32", "R125"): {"gamma_T": 1.04}}')  # type: ignore[type-abstract]
+    if not isinstance(model, str):
+        if estimate or (pairs and not isinstance(model, MixingRule)):
+            raise ArgumentError("pairs= and estimate= belong to the named models; your own keeps its parameters itself")
+        own = [_pure(member) for member in members]
+        constants = cubics.constants if isinstance(model, MixingRule) else cubics.rough_constants
+        return building.joined(model, own, [constants(each) for each in own], pairs or {}, **labels)
+    model = _chosen("model", model, MODELS)
     if model in FAMILIES:
         return _cubic_mixture(model, members, [False] * len(members), pairs or {}, labels)
     if model == "GERG-2008":
-        fluids = [_gerg_component(member) for member in members]
-        labels["gas_constant"] = fluids[0].gas_constant
-        constants = [cubics.constants(catalog.fluid(own.name)) for own in fluids]
+        own = [_gerg_component(member) for member in members]
+        references, labels["gas_constant"] = [fluids.fluid(each.name) for each in own], own[0].gas_constant
     else:
-        fluids = [_pure(member) for member in members]
-        constants = [cubics.constants(own) for own in fluids]
-    building.check_components([own.name for own in fluids])
-    return building.joined(model, fluids, constants, _records(model, fluids, pairs or {}, estimate), **labels)
+        own = references = [_pure(member) for member in members]
+    building.check_components([each.name for each in own])
+    records = _records(model, own, pairs or {}, rule)
+    return building.joined(model, own, [cubics.constants(each) for each in references], records, **labels)
 
 
+_Translation = bool | ScalarLike
+_Kij = BatchLike | Mapping[tuple[str | int, str | int], ScalarLike]
+
+
+@overload
+def cubic(  # type: ignore[overload-overlap]
+    kind: str, fluid: str | os.PathLike[str] | Fluid | None = None, *, translate: _Translation = False, **constants: Any
+) -> Fluid: ...
+@overload
 def cubic(
     kind: str,
-    fluid: str | Fluid | Sequence[str | Fluid] | None = None,
+    fluid: Sequence[str | Fluid],
     *,
-    translate: Any = False,
-    kij: Any = None,
-    **constants: Any,
-) -> Any:
+    translate: _Translation | Sequence[_Translation] = False,
+    kij: _Kij | None = None,
+) -> Mixture: ...
+def cubic(
+    kind: str, fluid: Any = None, *, translate: Any = False, kij: Any = None, **constants: Any
+) -> Fluid | Mixture:
     """Peng-Robinson ("PR") or Soave-Redlich-Kwong ("SRK"): a Fluid for one fluid, and a Mixture for a list or a blend.
 
     `translate` is True to match the volume to the reference equation's, or c in m³/mol, or a list of such. `kij` is a
     number for two components, a symmetric matrix, or {("R32", "R125"): 0.003}; it is zero otherwise. For one fluid
     `Tc`, `pc` and `omega` replace the bundled values; without a fluid `molar_mass` and `cp0_molar` are needed too.
+    A type checker takes any string for a pure fluid: `mixture(blend, "PR")` tells it of a blend.
     """
     kind = _chosen("cubic", kind, tuple(FAMILIES))
-    is_blend = isinstance(fluid, str) and not bundled.name_of(fluid) and _blend_key(fluid) in _blends()
-    if not is_blend and (fluid is None or isinstance(fluid, str | os.PathLike | Fluid)):
+    is_named_blend = isinstance(fluid, str) and not bundled.name_of(fluid) and is_blend(fluid)
+    if not is_named_blend and (fluid is None or isinstance(fluid, str | os.PathLike | Fluid)):
         if kij is not None:
-            raise Error("kij belongs to a mixture: give a list of fluids")
+            raise ArgumentError("kij belongs to a mixture: give a list of fluids")
         return cubics.pure_cubic(kind, fluid if fluid is None else _fluid(fluid), translate, **constants)
     if constants:
-        raise Error(f"{', '.join(constants)} can be given for one fluid; make each with `cubic`, and list those")
+        raise ArgumentError(
+            f"{', '.join(constants)} can be given for one fluid; make each with `cubic`, and list those"
+        )
     members, labels = _members(fluid)
-    shifts = (
-        list(translate) if isinstance(translate, list | tuple) or np.ndim(translate) else [translate] * len(members)
-    )
+    is_list = isinstance(translate, list | tuple) or np.ndim(translate)
+    shifts = list(translate) if is_list else [translate] * len(members)
     if len(shifts) != len(members):
-        raise Error(f"translate needs one entry for each of the {len(members)} components; got {len(shifts)}")
+        raise ArgumentError(f"translate needs one entry for each of the {len(members)} components; got {len(shifts)}")
     return _cubic_mixture(kind, members, shifts, _kij_records(kij, len(members)), labels)
 
 
@@ -105,11 +124,12 @@ def is_blend(name: str) -> bool:
     return _blend_key(name) in _blends()
 
 
-def _chosen(what: str, given: Any, choices: tuple[str, ...]) -> str:
+def _chosen(what: str, given: object, choices: tuple[str, ...]) -> str:
+    """The choice, however it is spelt."""
     by_key = {_plain(choice): choice for choice in choices} | {k: v for k, v in _OTHER_NAMES.items() if v in choices}
-    if not isinstance(given, str) or _plain(given) not in by_key:
-        raise Error(f"unknown {what} {given!r:.60}; choose from {', '.join(choices)}")
-    return by_key[_plain(given)]
+    choice = by_key.get(_plain(given), given) if isinstance(given, str) else given
+    check_choice(what, choice, choices)
+    return str(choice)
 
 
 def _plain(text: str) -> str:
@@ -129,33 +149,35 @@ def _members(components: Any) -> tuple[list[Any], dict[str, Any]]:
     """The components, and for a named blend its name and mole fractions."""
     if isinstance(components, str):
         if not is_blend(components):
-            close = [_blends()[key] for key in difflib.get_close_matches(_blend_key(components), _blends(), n=4)]
+            close = [_blends()[key] for key in nearest(_blend_key(components), _blends(), 4)]
             hint = f"; the nearest names are {', '.join(close)}" if close else ""
-            raise Error(f"unknown blend {components!r:.80}{hint}. See jaxeos.blend_names(), or give a list of fluids")
+            raise UnknownNameError(
+                f"unknown blend {components!r:.80}{hint}. See jaxeos.blend_names(), or give a list of fluids"
+            )
         name = _blends()[_blend_key(components)]
         fractions = table("blends")["blends"][name]
         x = np.array(list(fractions.values()))
         return list(fractions), {"name": name, "x": x / x.sum()}
     if not isinstance(components, Sequence | np.ndarray) or not len(components):
-        raise Error(f'the components are a list, such as ["methane", "ethane"]; got {components!r:.80}')
+        raise ArgumentError(f'the components are a list, such as ["methane", "ethane"]; got {components!r:.80}')
     return list(components), {}
 
 
 def _fluid(member: Any) -> Fluid:
-    return member if isinstance(member, Fluid) else catalog.fluid(member)
+    return member if isinstance(member, Fluid) else fluids.fluid(member)
 
 
 def _pure(member: Any) -> Fluid:
     fluid = _fluid(member)
     if fluid.blend is not None:
-        raise Error(f"{fluid.name} is a pseudo-pure blend and cannot be a component; list its own components")
+        raise ArgumentError(f"{fluid.name} is a pseudo-pure blend and cannot be a component; list its own components")
     return fluid
 
 
 def _gerg_component(member: Any) -> Fluid:
     name = _fluid(member).name
     if isinstance(member, Fluid) or name not in _gerg_documents():
-        raise Error(
+        raise ArgumentError(
             f"{name} is not a component of GERG-2008, which takes these by name: {', '.join(_gerg_documents())}"
         )
     return _gerg_fluid(name)
@@ -171,25 +193,27 @@ def _gerg_fluid(name: str) -> Fluid:
     return fluid_file.from_document(_gerg_documents()[name])
 
 
-def _records(model: str, fluids: list[Fluid], given: Records, estimate: str | None) -> Records:
+def _records(model: str, components: list[Fluid], given: Records, estimate: str | None) -> Records:
     """Each pair's parameters: the user's, else the bundled ones, else the estimate that was asked for."""
-    names, key = [own.name for own in fluids], "gerg2008" if model == "GERG-2008" else "multifluid"
+    names, key = tuple(own.name for own in components), "gerg2008" if model == "GERG-2008" else "multifluid"
     records, unknown = dict(given), []
-    covered = {frozenset(building.places(names, pair)) for pair in given}
+    covered = {frozenset(places(names, pair)) for pair in given}
     for i, j in combinations(range(len(names)), 2):
         if frozenset((i, j)) in covered:
             continue
-        if listed := listed_pairs(key).get(frozenset((names[i], names[j]))):
+        if listed := bundled.pairs(key).get(frozenset((names[i], names[j]))):
             record = {"source": "Kunz and Wagner (2012)"} | {k: v for k, v in listed.items() if k != "names"}
             if "departure" in record:
                 record["departure"] = terms_from(table(key)["departures"][record["departure"]])
             records[tuple(listed["names"])] = record
         elif estimate:
-            records[i, j] = pair_rules.estimated(estimate, fluids[i], fluids[j]) | {"source": f"estimated: {estimate}"}
+            records[i, j] = estimated_pair(estimate, components[i], components[j]) | {
+                "source": f"estimated: {estimate}"
+            }
         else:
             unknown.append(f"{names[i]} + {names[j]}")
     if unknown:
-        raise Error(
+        raise ArgumentError(
             f"no binary parameters are known for {', '.join(unknown)}. Give them as pairs=, or accept a rough estimate "
             'with estimate="linear" or estimate="Lorentz-Berthelot"'
         )
@@ -199,11 +223,11 @@ def _records(model: str, fluids: list[Fluid], given: Records, estimate: str | No
 def _cubic_mixture(
     kind: str, members: list[Any], shifts: list[Any], records: Records, labels: dict[str, Any]
 ) -> Mixture:
-    fluids = [
-        own if cubics.kind_of(own) and shift is False else cubics.pure_cubic(kind, own, shift)
+    components = [
+        own if kind_of(own) and shift is False else cubics.pure_cubic(kind, own, shift)
         for own, shift in zip(map(_pure, members), shifts, strict=True)
     ]
-    return building.joined(kind, fluids, [cubics.constants(own) for own in fluids], records, **labels)
+    return building.joined(kind, components, [cubics.constants(own) for own in components], records, **labels)
 
 
 def _kij_records(kij: Any, count: int) -> Records:
@@ -213,9 +237,9 @@ def _kij_records(kij: Any, count: int) -> Records:
     if not values.ndim and count == 2:
         return {(0, 1): {"kij": values}}
     if values.shape != (count, count):
-        raise Error(
+        raise ArgumentError(
             f"kij for {count} components is a {count} × {count} matrix or a dict of pairs; got shape {values.shape}"
         )
     if isinstance(values, np.ndarray) and not (np.array_equal(values, values.T) and not values.diagonal().any()):
-        raise Error("the matrix kij must be symmetric, with zeros on its diagonal")
+        raise ArgumentError("the matrix kij must be symmetric, with zeros on its diagonal")
     return {(i, j): {"kij": (values[i, j] + values[j, i]) / 2} for i, j in combinations(range(count), 2)}

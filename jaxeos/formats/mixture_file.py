@@ -9,12 +9,12 @@ import numpy as np
 
 from jaxeos.api import building
 from jaxeos.api.mixture import Mixture
-from jaxeos.catalog.cubics import Constants
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, Error
 from jaxeos.formats import fluid_file
-from jaxeos.models.cubic import FAMILIES
+from jaxeos.models.cubic import FAMILIES, CriticalConstants
 from jaxeos.models.mixture.departure import groups_of, terms_from
-from jaxeos.models.mixture.pairs import REDUCING
+from jaxeos.models.mixture.multifluid import REDUCING
+from jaxeos.models.mixture.residual import MixingRule
 from jaxeos.text.output import write_file
 
 FORMAT = "jaxeos-mixture"
@@ -30,6 +30,11 @@ def save_mixture(mixture: Mixture, path: str | PathLike[str]) -> None:
 def dumps(mixture: Mixture) -> str:
     if not isinstance(mixture, Mixture):
         raise Error(f"the first argument must be a mixture, such as jaxeos.mixture returns; got {mixture!r:.80}")
+
+    if not isinstance(mixture.rule, MixingRule):
+        raise ArgumentError(
+            "a file cannot hold the code of your own model; store its arrays with eqx.tree_serialise_leaves"
+        )
 
     def plain(name: str, value: Any) -> Any:
         return groups_of(value) if name == "departure" else np.asarray(value).tolist()
@@ -77,7 +82,7 @@ def from_document(document: Any, source: str) -> Mixture:
 
 def _mixture(document: dict[str, Any]) -> Mixture:
     components = [fluid_file.checked_fluid(own, f"component {k + 1}") for k, own in enumerate(document["components"])]
-    constants = Constants(**{name: np.array(values, float) for name, values in document["constants"].items()})
+    constants = CriticalConstants(**{name: np.array(values, float) for name, values in document["constants"].items()})
     positive = np.array([*constants.Tc, *constants.pc, document["gas_constant"]], float)
     if {values.shape for values in constants} != {(len(components),)} or not np.all(
         (positive > 0) & (positive < np.inf)
@@ -97,4 +102,4 @@ def _mixture(document: dict[str, Any]) -> Mixture:
     if len(records) != len(components) * (len(components) - 1) // 2:
         raise Error("every pair of components needs an entry in pairs")
     labels = {name: document[name] for name in ("name", "gas_constant", "x")}
-    return building.joined(document["model"], components, list(map(Constants, *constants)), records, **labels)
+    return building.joined(document["model"], components, list(map(CriticalConstants, *constants)), records, **labels)

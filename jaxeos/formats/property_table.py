@@ -14,8 +14,7 @@ from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats
 from jaxeos.errors import Error, StateWarning
 from jaxeos.formats.readout import NAMES, Readout, base_name, known_name, many_states, phase_word, si_unit, status_word
-from jaxeos.properties.mixture_state import has_values
-from jaxeos.properties.status import Phase, Status
+from jaxeos.properties.status import Phase, Status, has_values
 from jaxeos.text.output import csv_text, write_file
 
 INPUTS = ("T", "p", "rho", "h", "s", "u", "q", "rho_molar", "h_molar", "s_molar", "u_molar")

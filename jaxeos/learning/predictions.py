@@ -19,7 +19,7 @@ from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.properties.status import Status
 from jaxeos.runtime.sharding import over_devices
-from jaxeos.solvers.bracket import Probe, iterate_until_done, outcome, search, tolerances
+from jaxeos.solvers.bracket import Evaluation, iterate_until_done, outcome, search, tolerances
 from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.pure import equilibrium
 
@@ -77,12 +77,12 @@ def _density(equation: Equation, points: Points, active: Array) -> tuple[Array, 
     """The root at (T, p) on each point's branch, and whether there is one. Elsewhere the density is zero."""
     fixed, (T, p, start) = frozen(equation), frozen((points.T, points.p, points.rho))
 
-    def probe(rho: Array) -> Probe:
+    def probe(rho: Array) -> Evaluation:
         point = evaluate(fixed, T, rho, only_isothermal=True)
         value, _, slope = point.slopes("p")
         # Out of an unstable stretch, a liquid lies upward; past a covolume, where α does not exist, downward.
         too_low = (start > fixed.rho_reducing) & jnp.isfinite(value) & jnp.isfinite(point.alpha.r)
-        return Probe(value - p, slope, point.magnitude("p"), point.mechanically_stable, too_low)
+        return Evaluation(value - p, slope, point.magnitude("p"), point.mechanically_stable, too_low)
 
     def reach(rho: Array) -> tuple[Array, Array]:
         """Steps are short, so that none jumps an unstable stretch."""

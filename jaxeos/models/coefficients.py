@@ -11,24 +11,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.errors import Error
+from jaxeos._jax.tracing import is_traced
+from jaxeos.errors import ArgumentError
 
 MAX_DENSITY_EXPONENT = 31
 
 
-def as_floats(values: Any) -> Array:
+def as_floats(values: object) -> Array:
     """A floating-point array. Plain numbers go through NumPy, so that making a model compiles nothing."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)):
+    if is_traced(values):
         return jnp.asarray(values, dtype=float)
     with jax.ensure_compile_time_eval():
         return jax.device_put(np.array(values, dtype=float))
 
 
-def as_exponents(values: Any) -> tuple[int, ...]:
+def as_exponents(values: object) -> tuple[int, ...]:
     """Density exponents as static integers: δ^d must be smooth at δ = 0, and a known power is cheap."""
     numbers = np.asarray(values, dtype=float).ravel().tolist()
     if any(not 0 <= number <= MAX_DENSITY_EXPONENT or number != int(number) for number in numbers):
-        raise Error(f"density exponents must be whole numbers from 0 to {MAX_DENSITY_EXPONENT}; got {numbers}")
+        raise ArgumentError(f"density exponents must be whole numbers from 0 to {MAX_DENSITY_EXPONENT}; got {numbers}")
     return tuple(int(number) for number in numbers)
 
 
@@ -37,7 +38,9 @@ def check_equal_lengths(terms: Any, names: Sequence[str] | None = None) -> None:
     shapes = {name: np.shape(getattr(terms, name)) for name in names or [field.name for field in fields(terms)]}
     if len(set(shapes.values())) > 1 or any(len(shape) != 1 for shape in shapes.values()):
         found = ", ".join(f"{name}: {shape}" for name, shape in shapes.items())
-        raise Error(f"{type(terms).__name__} needs lists of one length, an entry a term; the shapes are {found}")
+        raise ArgumentError(
+            f"{type(terms).__name__} needs lists of one length, an entry a term; the shapes are {found}"
+        )
 
 
 def per_term(like: Array, *coefficients: Array) -> list[Array]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
 
 
 @dataclass(frozen=True)
@@ -18,4 +18,4 @@ class Covariance:
 
     def __post_init__(self) -> None:
         if len(self.factor) != len(self.parameters) or len({len(row) for row in self.factor}) > 1:
-            raise Error("a covariance factor needs one row for each parameter, and rows of one length")
+            raise ArgumentError("a covariance factor needs one row for each parameter, and rows of one length")

@@ -12,8 +12,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos.errors import Error
+from jaxeos.checks import check_choice
 from jaxeos.models.coefficients import as_floats
+from jaxeos.models.equation import Equation
 from jaxeos.models.terms import Terms
 
 
@@ -77,12 +78,25 @@ class CubicTerms(Terms):
     m: Array = eqx.field(converter=as_floats)
 
     def __check_init__(self) -> None:
-        if self.kind not in FAMILIES:
-            raise Error(f'the kind of a cubic is "PR" or "SRK"; got {self.kind!r}')
+        check_choice("kind of cubic", self.kind, FAMILIES)
 
     def __call__(self, tau: Array, delta: Array) -> Array:
         attraction = self.a / self.b * soave_root(self.m, jnp.sqrt(tau)) ** 2
         return cubic_alphar(self.kind, attraction, self.b * delta, self.c * delta)
+
+
+class CriticalConstants(NamedTuple):
+    """Critical temperature and pressure in K and Pa, and the acentric factor: numbers, or one for each component."""
+
+    Tc: Any
+    pc: Any
+    omega: Any
+
+
+def kind_of(equation: Equation) -> str | None:
+    """ "PR" or "SRK" if the equation is that cubic and nothing more."""
+    first, *others = equation.residual or (None,)
+    return first.kind if isinstance(first, CubicTerms) and not others else None
 
 
 def soave_root(m: Array, root_tau: Array) -> Array:

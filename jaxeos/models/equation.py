@@ -6,10 +6,12 @@ from typing import Literal
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike, DTypeLike
+from jax.typing import DTypeLike
 
 from jaxeos._jax.methods import quick_method
-from jaxeos.errors import Error
+from jaxeos.arrays import Batch, BatchLike
+from jaxeos.checks import check_choice
+from jaxeos.errors import ArgumentError
 from jaxeos.models.blend import BlendLines
 from jaxeos.models.coefficients import add_up
 from jaxeos.models.ideal import IdealGas
@@ -30,13 +32,13 @@ class Equation(eqx.Module):
     blend: BlendLines | None = None
 
     @quick_method
-    def alphar(self, tau: ArrayLike, delta: ArrayLike) -> Array:
+    def alphar(self, tau: BatchLike, delta: BatchLike) -> Batch:
         """The residual Helmholtz energy over RT."""
         tau, delta = float_arrays(tau, delta)
         return add_up([terms(tau, delta) for terms in self.residual], delta)
 
     @quick_method
-    def alpha0(self, tau: ArrayLike, delta: ArrayLike) -> Array:
+    def alpha0(self, tau: BatchLike, delta: BatchLike) -> Batch:
         """The ideal-gas Helmholtz energy over RT."""
         tau, delta = float_arrays(tau, delta)
         return jnp.log(delta) + self.ideal(tau, self.T_reducing)
@@ -64,13 +66,12 @@ class Limits:
 
     def __post_init__(self) -> None:
         if not (0 < self.T_min <= self.T_max < float("inf") and self.p_min <= self.p_max and self.rho_molar_max > 0):
-            raise Error(f"a range needs 0 < T_min ≤ T_max, p_min ≤ p_max and rho_molar_max > 0; got {self}")
-        if self.phase not in (None, "liquid", "vapor"):
-            raise Error(f'the phase of a range is "liquid", "vapor" or None; got {self.phase!r}')
+            raise ArgumentError(f"a range needs 0 < T_min ≤ T_max, p_min ≤ p_max and rho_molar_max > 0; got {self}")
+        check_choice("phase of a range", self.phase, ("liquid", "vapor", None))
         if self.phase == "liquid" and self.rho_molar_max == float("inf"):
-            raise Error("an equation of the liquid alone needs rho_molar_max, to tell which root is the liquid")
+            raise ArgumentError("an equation of the liquid alone needs rho_molar_max, to tell which root is the liquid")
 
 
-def float_arrays(*values: ArrayLike, dtype: DTypeLike = float) -> list[Array]:
+def float_arrays(*values: BatchLike, dtype: DTypeLike = float) -> list[Array]:
     """Floating-point arrays of one shape. By default float32 is promoted, where 64-bit floats are on."""
     return jnp.broadcast_arrays(*(jnp.asarray(value, dtype=dtype) for value in values))

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.errors import Error
+from jaxeos.arrays import BatchLike, ScalarLike
+from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import add_up, as_floats, check_equal_lengths, ln, per_term
 
 
@@ -36,18 +37,20 @@ class IdealGas(eqx.Module):
     def __init__(
         self,
         *,
-        c0: Any,
-        c_inverse: Any = 0.0,
-        c: Any = (),
-        t: Any = (),
-        v: Any = (),
-        theta: Any = (),
-        b: Any = None,
-        a1: Any = 0.0,
-        a2: Any = 0.0,
+        c0: ScalarLike,
+        c_inverse: ScalarLike = 0.0,
+        c: BatchLike = (),
+        t: BatchLike = (),
+        v: BatchLike = (),
+        theta: BatchLike = (),
+        b: BatchLike | None = None,
+        a1: ScalarLike = 0.0,
+        a2: ScalarLike = 0.0,
     ) -> None:
         if isinstance(t, list | tuple | np.ndarray) and {0, -1} & set(t):
-            raise Error("the powers T^0 and T^-1 of cp0 are `c0` and `c_inverse`; IdealGas.from_polynomial sorts them")
+            raise ArgumentError(
+                "the powers T^0 and T^-1 of cp0 are `c0` and `c_inverse`; IdealGas.from_polynomial sorts them"
+            )
         self.c0, self.c_inverse, self.a1, self.a2 = map(as_floats, (c0, c_inverse, a1, a2))
         self.c, self.t, self.v, self.theta = map(as_floats, (c, t, v, theta))
         self.b = as_floats(np.ones(self.v.shape) if b is None else b)
@@ -55,7 +58,7 @@ class IdealGas(eqx.Module):
         check_equal_lengths(self, ("v", "theta", "b"))
 
     @classmethod
-    def from_polynomial(cls, coefficients: Mapping[float, Any], **others: Any) -> Self:
+    def from_polynomial(cls, coefficients: Mapping[float, ScalarLike], **others: Any) -> Self:
         """From cp0/R = Σ c T^t given as {t: c}, with any real exponents. `others` go to the constructor."""
         general = {t: c for t, c in coefficients.items() if t not in (0, -1)}
         constant, inverse = coefficients.get(0, 0.0), coefficients.get(-1, 0.0)

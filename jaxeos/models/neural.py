@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import as_floats, ln
 from jaxeos.models.terms import Terms
 
@@ -21,7 +21,7 @@ def _layers(values: Sequence[Any]) -> tuple[Array, ...]:
     try:
         return tuple(map(as_floats, values))
     except (TypeError, ValueError):
-        raise Error("the weights and biases of NeuralTerms are lists with one regular array a layer") from None
+        raise ArgumentError("the weights and biases of NeuralTerms are lists with one regular array a layer") from None
 
 
 class NeuralTerms(Terms):
@@ -38,7 +38,7 @@ class NeuralTerms(Terms):
         widths = [2, *(bias.size for bias in self.biases)]
         shapes = [weight.shape for weight in self.weights], [bias.shape for bias in self.biases]
         if widths[-1] != 1 or shapes != (list(pairwise(widths)), [(width,) for width in widths[1:]]):
-            raise Error(
+            raise ArgumentError(
                 "the layers of NeuralTerms must lead from 2 inputs to 1 output, with a bias for each column; "
                 f"the weights have the shapes {shapes[0]} and the biases {shapes[1]}"
             )
@@ -47,7 +47,7 @@ class NeuralTerms(Terms):
     def untrained(cls, widths: Sequence[int] = (24, 24), *, seed: int = 0) -> Self:
         """Random hidden layers of these widths and a last layer of zeros: adding it changes no property."""
         if not isinstance(widths, list | tuple) or not widths or not all(type(n) is int and n > 0 for n in widths):
-            raise Error(f"widths are those of the hidden layers, such as (24, 24); got {widths!r}")
+            raise ArgumentError(f"widths are those of the hidden layers, such as (24, 24); got {widths!r}")
         rng = np.random.default_rng(seed)
         weights = [rng.normal(size=shape) / np.sqrt(shape[0]) for shape in pairwise([2, *widths])]
         biases = [rng.normal(scale=0.5, size=width) for width in widths]

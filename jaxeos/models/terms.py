@@ -6,15 +6,17 @@ loop that is vectorised over states, thirty times faster than a sum over a term 
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from types import ModuleType
 from typing import Any, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxeos.errors import Error
 from jaxeos.models.coefficients import add_up, as_exponents, as_floats, check_equal_lengths, ln, per_term
+from jaxeos.models.term_formula import Variables, exponent, sum_by_powers
+from jaxeos.models.user_function import as_pytree
 
 
 def _coefficient() -> Any:
@@ -46,14 +48,11 @@ class _ListedTerms(Terms):
     def __check_init__(self) -> None:
         check_equal_lengths(self)
 
-    def _columns(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)]
-
-    def _rows(self) -> list[tuple[Any, ...]]:
-        return list(zip(*self._columns(), strict=True))
+    def _named(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def pieces(self, most: int) -> list[Self]:
-        count = len(self._columns()[0])
+        count = len(self._named()["n"])
         size = -(-count // -(-count // most)) if count else 1
         return [self._slice(slice(k, k + size)) for k in range(0, count, size)]
 
@@ -65,7 +64,24 @@ class _ListedTerms(Terms):
         return piece
 
 
-class PowerTerms(_ListedTerms):
+class FormulaTerms(_ListedTerms):
+    """Special cases of `term_formula`, whose fields are named as its coefficients."""
+
+    def __call__(self, tau: Array, delta: Array) -> Array:
+        at, named = Variables(tau, ln(tau), delta, lambda k: delta**k), self._named()
+        terms = [dict(zip(named, row, strict=True)) for row in zip(*named.values(), strict=True)]
+        parts = [(0 if "g" in c else c.get("l", 0), c["d"], c["n"] * jnp.exp(exponent(c, at))) for c in terms]
+        return sum_by_powers(parts, delta)
+
+    def table(self, names: Sequence[str], xp: ModuleType = jnp) -> Array:
+        """These coefficients, a row each and a column for each term; zeros for those that the group lacks."""
+        named = self._named()
+        zeros = np.zeros(len(named["d"]))
+        named.setdefault("g", np.sign(named.get("l", zeros)))
+        return xp.stack([xp.asarray(named.get(name, zeros), dtype=float) for name in names])
+
+
+class PowerTerms(FormulaTerms):
     """Polynomial and exponential terms: Σ n τ^t δ^d exp(−δ^l), without the exponential where l = 0."""
 
     n: Array = _coefficient()
@@ -73,19 +89,8 @@ class PowerTerms(_ListedTerms):
     d: tuple[int, ...] = _exponent()
     l: tuple[int, ...] = _exponent()
 
-    def __call__(self, tau: Array, delta: Array) -> Array:
-        # Terms with the same d and l share their factor in δ, and so the work of differentiating it.
-        ln_tau = ln(tau)
-        families: dict[int, dict[int, list[Array]]] = {}
-        for n, t, d, l in self._rows():
-            families.setdefault(l, {}).setdefault(d, []).append(n * jnp.exp(t * ln_tau))
-        sums = {
-            l: add_up([delta**d * add_up(row, tau) for d, row in rows.items()], tau) for l, rows in families.items()
-        }
-        return add_up([family * jnp.exp(-(delta**l)) if l else family for l, family in sums.items()], tau)
 
-
-class ExponentialTerms(_ListedTerms):
+class ExponentialTerms(FormulaTerms):
     """Σ n τ^t δ^d exp(−g δ^l)."""
 
     n: Array = _coefficient()
@@ -94,12 +99,8 @@ class ExponentialTerms(_ListedTerms):
     g: Array = _coefficient()
     l: tuple[int, ...] = _exponent()
 
-    def __call__(self, tau: Array, delta: Array) -> Array:
-        ln_tau = ln(tau)
-        return add_up([n * delta**d * jnp.exp(t * ln_tau - g * delta**l) for n, t, d, g, l in self._rows()], tau)
 
-
-class DoubleExponentialTerms(_ListedTerms):
+class DoubleExponentialTerms(FormulaTerms):
     """Σ n τ^t δ^d exp(−g δ^l − h τ^m), as in the equations for R125 and methanol."""
 
     n: Array = _coefficient()
@@ -110,16 +111,8 @@ class DoubleExponentialTerms(_ListedTerms):
     h: Array = _coefficient()
     m: Array = _coefficient()
 
-    def __call__(self, tau: Array, delta: Array) -> Array:
-        ln_tau = ln(tau)
-        terms = [
-            n * delta**d * jnp.exp(t * ln_tau - g * delta**l - h * jnp.exp(m * ln_tau))
-            for n, t, d, g, l, h, m in self._rows()
-        ]
-        return add_up(terms, tau)
 
-
-class GaussianTerms(_ListedTerms):
+class GaussianTerms(FormulaTerms):
     """Σ n τ^t δ^d exp[−η (δ − ε)² − β (τ − γ)²]."""
 
     n: Array = _coefficient()
@@ -130,16 +123,8 @@ class GaussianTerms(_ListedTerms):
     beta: Array = _coefficient()
     gamma: Array = _coefficient()
 
-    def __call__(self, tau: Array, delta: Array) -> Array:
-        ln_tau = ln(tau)
-        by_power: dict[int, list[Array]] = {}
-        for n, t, d, eta, epsilon, beta, gamma in self._rows():
-            bell = jnp.exp(t * ln_tau - beta * jnp.square(tau - gamma) - eta * jnp.square(delta - epsilon))
-            by_power.setdefault(d, []).append(n * bell)
-        return add_up([delta**d * add_up(bells, tau) for d, bells in by_power.items()], tau)
 
-
-class AssociatingTerms(_ListedTerms):
+class AssociatingTerms(FormulaTerms):
     """Σ n τ^t δ^d exp{−η (δ − ε)² + 1/[β (τ − γ)² + b]}, as in the ammonia equation of Gao et al. (2023)."""
 
     n: Array = _coefficient()
@@ -151,13 +136,20 @@ class AssociatingTerms(_ListedTerms):
     gamma: Array = _coefficient()
     b: Array = _coefficient()
 
-    def __call__(self, tau: Array, delta: Array) -> Array:
-        ln_tau = ln(tau)
-        terms = [
-            n * delta**d * jnp.exp(t * ln_tau + 1 / (beta * (tau - gamma) ** 2 + b) - eta * (delta - epsilon) ** 2)
-            for n, t, d, eta, epsilon, beta, gamma, b in self._rows()
-        ]
-        return add_up(terms, tau)
+
+class GergTerms(FormulaTerms):
+    """Σ n τ^t δ^d exp[−η (δ − ε)² − β (δ − γ)], as in the departure functions of GERG-2008."""
+
+    n: Array = _coefficient()
+    t: Array = _coefficient()
+    d: tuple[int, ...] = _exponent()
+    eta: Array = _coefficient()
+    epsilon: Array = _coefficient()
+    beta: Array = _coefficient()
+    gamma: Array = _coefficient()
+
+    def _named(self) -> dict[str, Any]:
+        return {"tilt" if name == "beta" else name: values for name, values in super()._named().items()}
 
 
 class NonAnalyticTerms(_ListedTerms):
@@ -176,10 +168,10 @@ class NonAnalyticTerms(_ListedTerms):
     D: Array = _coefficient()
 
     def __call__(self, tau: Array, delta: Array) -> Array:
-        return add_up([self._term(tau, delta, row) for row in self._rows()], tau)
+        return add_up([self._term(tau, delta, row) for row in zip(*self._named().values(), strict=True)], tau)
 
     def summands(self, tau: Array, delta: Array) -> Array:
-        return self._term(tau[None], delta[None], per_term(tau, *self._columns()))
+        return self._term(tau[None], delta[None], per_term(tau, *self._named().values()))
 
     @staticmethod
     def _term(tau: Array, delta: Array, coefficients: Sequence[Array]) -> Array:
@@ -193,29 +185,14 @@ class NonAnalyticTerms(_ListedTerms):
         return n * delta * jnp.exp(b * ln(distance) - C * square - D * (tau - 1) ** 2)
 
 
-def _as_pytree(function: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:
-    """A plain function is static, but for the traced values that it closes over: those become leaves."""
-    if not callable(function):
-        raise Error(f"a residual is a function of tau and delta, or a group of terms; got {function!r:.80}")
-    if isinstance(function, eqx.Module | jax.tree_util.Partial):
-        return function
-    number = jax.ShapeDtypeStruct((), jnp.result_type(float))
-    try:
-        closed = eqx.filter_closure_convert(lambda tau, delta: jnp.asarray(function(tau, delta)), number, number)
-    except jax.errors.JAXTypeError as error:
-        raise Error(
-            "JAX cannot trace this residual: use jax.numpy in place of numpy and math, and jnp.where in place of `if`"
-        ) from error
-    if shape := jax.eval_shape(closed, number, number).shape:
-        raise Error(f"a residual maps one tau and one delta to one number; this one returns the shape {shape}")
-    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(closed))
-    return closed if is_traced else jax.tree_util.Partial(function)
+def _of_tau_and_delta(function: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:
+    return as_pytree(function, "one tau and one delta", [(), ()])
 
 
 class FunctionTerm(Terms):
     """Any function or Equinox module that maps one τ and one δ to a contribution to αr."""
 
-    function: Callable[[Array, Array], Array] = eqx.field(converter=_as_pytree)
+    function: Callable[[Array, Array], Array] = eqx.field(converter=_of_tau_and_delta)
 
     def __call__(self, tau: Array, delta: Array) -> Array:
         return jnp.vectorize(lambda tau, delta: self.function(tau, delta))(tau, delta)

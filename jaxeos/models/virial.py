@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import add_up, as_floats, check_equal_lengths
 from jaxeos.models.terms import Terms
 
@@ -33,7 +33,7 @@ class SquareWellVirial(Terms):
     def __check_init__(self) -> None:
         check_equal_lengths(self)
         if not 1 <= len(self.volume) <= 3:
-            raise Error(f"SquareWellVirial takes one to three wells, for B, C and D; got {len(self.volume)}")
+            raise ArgumentError(f"SquareWellVirial takes one to three wells, for B, C and D; got {len(self.volume)}")
 
     @classmethod
     def from_si(

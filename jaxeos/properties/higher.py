@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos.models.autodiff import nested_jvp
 from jaxeos.models.equation import Equation
 from jaxeos.properties.derivatives import residual_derivatives
 from jaxeos.properties.point import evaluate
@@ -19,20 +20,12 @@ def virial(equation: Equation, n: int, T: Array) -> Array:
 
 def acoustic_virial(equation: Equation, n: int, T: Array) -> Array:
     """βa (n = 2) or γa (n = 3) of w² = w0² [1 + (βa p + γa p² + ...)/RT]."""
-    zero, one = jnp.zeros_like(T), jnp.ones_like(T)
-
-    def squared_speed(rho: Array) -> Array:
-        return evaluate(equation, T, rho).isentropic_slope
-
-    def with_slope(rho: Array) -> tuple[Array, Array]:
-        return jax.jvp(squared_speed, (rho,), (one,))
-
+    zero, orders = jnp.zeros_like(T), tuple((k,) for k in range(n))
+    ideal, slope, *higher = nested_jvp(lambda rho: evaluate(equation, T, rho).isentropic_slope, [zero], orders)
     if n == 2:
-        ideal, slope = with_slope(zero)
         return slope / ideal
-    (ideal, slope), (_, curvature) = jax.jvp(with_slope, (zero,), (one,))
     # The series in ρ becomes one in p through ρ = p/RT − B (p/RT)² + ...
-    return (curvature / 2 - slope * virial(equation, 2, T)) / (ideal * equation.gas_constant * T)
+    return (higher[0] / 2 - slope * virial(equation, 2, T)) / (ideal * equation.gas_constant * T)
 
 
 def fundamental_derivative(equation: Equation, T: Array, rho: Array) -> Array:

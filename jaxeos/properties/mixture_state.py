@@ -8,14 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeos._jax.fusion import fused
+from jaxeos.arrays import Batch, BatchFlags, ByComponent
 from jaxeos.properties.state import State, where_defined
-from jaxeos.properties.status import Phase, Status
+from jaxeos.properties.status import Phase, Status, has_values
 
 BY_COMPONENT = ("x", "ln_phi", "mu_ideal")
-
-
-def has_values(status: Any) -> Any:
-    return (status <= int(Status.OUT_OF_RANGE)) | (status == int(Status.SECOND_LIQUID))
 
 
 @jax.tree_util.register_dataclass
@@ -26,13 +23,13 @@ class MixtureState(State):
     `x` is the overall mole fractions. `mu_ideal` is the chemical potential of each pure ideal gas at T and p, in J/mol.
     """
 
-    x: Array
-    mu_ideal: Array
-    gas_constant: Array
+    x: ByComponent
+    mu_ideal: ByComponent
+    gas_constant: Batch
     _phases: "tuple[MixtureState, MixtureState] | None" = None
 
     @property
-    def ok(self) -> Array:
+    def ok(self) -> BatchFlags:
         """Whether there are values. States out of range, and those where a second liquid may exist, have them."""
         return has_values(self.status)
 
@@ -47,17 +44,17 @@ class MixtureState(State):
         return self._phases[1] if self._phases else _if_liquid(self, False)
 
     @property
-    def fugacity(self) -> Array:  # type: ignore[override]
+    def fugacity(self) -> ByComponent:  # type: ignore[override]
         """Of each component, Pa."""
         return _fugacity(self)
 
     @property
-    def mu(self) -> Array:
+    def mu(self) -> ByComponent:
         """The chemical potentials, J/mol: mu_ideal + RT ln x + mu_residual. An absent component's is −∞."""
         return _mu(self)
 
     @property
-    def mu_residual(self) -> Array:
+    def mu_residual(self) -> ByComponent:
         """RT ln φ in J/mol, which for an absent component is the value at infinite dilution."""
         return _mu_residual(self)
 

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation, float_arrays
 from jaxeos.properties.derivatives import Derivatives, isothermal, second_order
+from jaxeos.properties.state import State
 
 # At the critical point the stiffness is zero but for rounding, which must not count as instability.
 STIFFNESS_ROUNDING = 1e-12
@@ -145,6 +146,36 @@ def evaluate_pair(equation: Equation, T: Array, rho: Sequence[Array], *, only_is
     # With a T of its own for each density, XLA does not compile a separate loop for each term's factor in τ.
     points = evaluate(equation, *fused((T[None], jnp.stack(rho))), only_isothermal=only_isothermal)
     return [jax.tree.map(itemgetter(k), points) for k in range(len(rho))]
+
+
+def phase_state(point: Point, M: Array, rho_reducing: Array | float, p: Array, phase: Array, status: Array) -> State:
+    """One phase of molar mass M, with `p` in place of the point's own, which may be noisier."""
+    R, alpha = point.R, point.alpha
+    dense = point.Z < 0.1
+    Z = jnp.where(dense, p / (jnp.where(dense, point.rho, 1.0) * R * point.T), point.Z)
+    squared_speed = point.isentropic_slope / M
+    sonic = squared_speed > 0
+    cooling = alpha.r_d + point.delta * alpha.r_dd + alpha.r_td
+    capacity = R * point.thermal_pressure**2 + point.stiffness * point.cv
+    return State(
+        T=point.T,
+        p=p,
+        rho=point.rho * M,
+        h=point.h / M,
+        s=jnp.where(point.rho > 0, jnp.where(point.rho > 0, point.s, 0.0) / M, jnp.inf),
+        u=point.u / M,
+        cv=point.cv / M,
+        cp=point.cp / M,
+        w=jnp.where(sonic, jnp.sqrt(jnp.where(sonic, squared_speed, 1.0)), jnp.nan),
+        q=jnp.full_like(p, jnp.nan),
+        Z=Z,
+        ln_phi=point.ln_phi(Z),
+        gruneisen=point.thermal_pressure * R / point.cv,
+        joule_thomson=-cooling / (rho_reducing * capacity),
+        molar_mass=jnp.broadcast_to(M, p.shape),
+        phase=jnp.broadcast_to(phase, p.shape),
+        status=jnp.broadcast_to(status, p.shape),
+    )
 
 
 def _log(x: Array, *, at_zero: float) -> Array:

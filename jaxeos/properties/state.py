@@ -4,14 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from operator import and_
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
-from jaxeos.errors import Error
+from jaxeos._jax.tracing import is_traced
+from jaxeos.arrays import Batch, BatchCodes, BatchFlags
+from jaxeos.checks import check_choice
+from jaxeos.errors import ArgumentError
 from jaxeos.properties.status import Phase, Status
 
 
@@ -24,8 +28,16 @@ def where_defined(formula: Callable[..., Array], *arguments: Array) -> Array:
 _compiled_where_defined = jax.jit(where_defined, static_argnums=0)
 
 
-def _derived(formula: Callable[..., Array], *names: str, doc: str) -> Any:
-    return property(lambda state: _compiled_where_defined(formula, *(getattr(state, n) for n in names)), doc=doc)
+class _derived(property):
+    """A property that follows from the stored ones. As a class of its own it can tell a type checker what it gives."""
+
+    def __init__(self, formula: Callable[..., Array], *names: str, doc: str) -> None:
+        super().__init__(lambda state: _compiled_where_defined(formula, *(getattr(state, n) for n in names)))
+        self.__doc__ = doc
+
+    if TYPE_CHECKING:
+
+        def __get__(self, state: object, owner: type | None = None) -> Batch: ...  # type: ignore[override]
 
 
 def _product(value: Array, factor: Array) -> Array:
@@ -34,7 +46,7 @@ def _product(value: Array, factor: Array) -> Array:
     return jnp.where(finite, jnp.where(finite, value, 0.0) * factor, value)
 
 
-def _molar(name: str) -> Any:
+def _molar(name: str) -> _derived:
     return _derived(_product, name, "molar_mass", doc=f"`{name}` per mole.")
 
 
@@ -43,23 +55,23 @@ def _molar(name: str) -> Any:
 class State:
     """Properties in SI, each an array of the inputs' shape. A bare name is per kilogram, `_molar` per mole."""
 
-    T: Array
-    p: Array
-    rho: Array
-    h: Array
-    s: Array
-    u: Array
-    cv: Array
-    cp: Array
-    w: Array
-    q: Array
-    Z: Array
-    ln_phi: Array
-    gruneisen: Array
-    joule_thomson: Array
-    molar_mass: Array
-    phase: Array
-    status: Array
+    T: Batch
+    p: Batch
+    rho: Batch
+    h: Batch
+    s: Batch
+    u: Batch
+    cv: Batch
+    cp: Batch
+    w: Batch
+    q: Batch
+    Z: Batch
+    ln_phi: Batch
+    gruneisen: Batch
+    joule_thomson: Batch
+    molar_mass: Batch
+    phase: BatchCodes
+    status: BatchCodes
 
     g = _derived(lambda h, T, s: h - _product(s, T), "h", "T", "s", doc="Gibbs energy, J/kg.")
     rho_molar = _derived(jnp.divide, "rho", "molar_mass", doc="Density, mol/m³.")
@@ -77,28 +89,27 @@ class State:
     )
 
     @property
-    def ok(self) -> Array:
+    def ok(self) -> BatchFlags:
         """Whether there is a solution. A state outside the equation's stated range is `ok` too."""
         return self.status <= int(Status.OUT_OF_RANGE)
 
-    def explain(self) -> Any:
+    def explain(self) -> str | NDArray[np.object_]:
         """The status in words: a string, or an array of strings. Not for use under `jit`."""
         return np.array([status.message for status in Status], dtype=object)[np.asarray(self.status)]
 
-    def partial(self, of: str, by: str, constant: str) -> Array:
+    def partial(self, of: str, by: str, constant: str) -> Batch:
         """(∂of/∂by) at constant `constant` in one phase, for any of T, p, rho, h, s, u, g and their `_molar` forms.
 
         In two phases this is NaN; `jax.grad` through `state` works there, and to any order.
         """
         for name in (of, by, constant):
-            if name not in _PARTIAL_NAMES:
-                raise Error(f"no partial derivative with {name!r}; choose from {', '.join(_PARTIAL_NAMES)}")
+            check_choice("property for a partial derivative", name, _PARTIAL_NAMES)
         if by.removesuffix("_molar") == constant.removesuffix("_molar"):
-            raise Error(f"{by} cannot vary while {constant} is held constant")
+            raise ArgumentError(f"{by} cannot vary while {constant} is held constant")
         return _partial(self, of, by, constant)
 
     def __repr__(self) -> str:
-        if not all(isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer) for leaf in (self.T, self.p)):
+        if not isinstance(self.T, jax.Array) or is_traced((self.T, self.p)):
             return f"State(T={self.T}, p={self.p}, ...)"
         if self.T.ndim:
             return f"State(shape={self.T.shape}, {int(np.sum(self.ok))} of {self.T.size} ok)"
@@ -109,17 +120,17 @@ class State:
 class Saturation(NamedTuple):
     """Coexisting phases. For a pseudo-pure blend they differ in T or p, and these two are the bubble point's."""
 
-    T: Array
-    p: Array
+    T: Batch
+    p: Batch
     liquid: State
     vapor: State
 
     @property
-    def ok(self) -> Array:
+    def ok(self) -> BatchFlags:
         return self.liquid.ok & self.vapor.ok
 
     @property
-    def status(self) -> Array:
+    def status(self) -> BatchCodes:
         return jnp.maximum(self.liquid.status, self.vapor.status)
 
 
@@ -128,6 +139,11 @@ class Spinodal(NamedTuple):
 
     liquid: State
     vapor: State
+
+
+def status_of(result: State | tuple[State, ...]) -> Array:
+    """Of several states that are found together, the first's status stands for all."""
+    return (result[0] if isinstance(result, tuple) else result).status
 
 
 _PARTIAL_NAMES = ("T", "p", *(name + basis for name in ("rho", "h", "s", "u", "g") for basis in ("", "_molar")))

@@ -1,6 +1,7 @@
 """The codes in a state's `phase` and `status` arrays."""
 
 from enum import IntEnum
+from typing import Any
 
 
 class Phase(IntEnum):
@@ -32,6 +33,11 @@ class Status(IntEnum):
     @property
     def message(self) -> str:
         return _MESSAGES[self]
+
+
+def has_values(status: Any) -> Any:
+    """For a code, or an array of NumPy's or JAX's."""
+    return (status <= int(Status.OUT_OF_RANGE)) | (status == int(Status.SECOND_LIQUID))
 
 
 _MESSAGES = {

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxeos._jax.fusion import fused
+from jaxeos.models.autodiff import nested_jvp
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.equation import Equation
 from jaxeos.models.ideal import IdealGas
@@ -26,7 +27,7 @@ from jaxeos.models.mixture.algebra import (
     weighted,
     x_ln_x,
 )
-from jaxeos.models.mixture.rules import Residual
+from jaxeos.models.mixture.residual import Residual
 from jaxeos.properties.derivatives import Derivatives
 from jaxeos.properties.point import Point
 
@@ -41,7 +42,7 @@ _WAGNER = (
 )
 
 
-class Slopes(NamedTuple):
+class ResidualEnergies(NamedTuple):
     """One mole's residual energies over RT: Helmholtz, chemical potentials and internal."""
 
     helmholtz: Array
@@ -67,16 +68,16 @@ class Expansion(NamedTuple):
     def curvature(self) -> Array:
         return self.hessian[: len(self.x), : len(self.x)]
 
-    def slopes(self, T: Array, rho: Array, x: Array) -> Slopes:
+    def slopes(self, T: Array, rho: Array, x: Array) -> ResidualEnergies:
         """Nearby values, exact to first order. Differentiating these evaluates no term of α again."""
         amount = rho / self.rho
         shift = jnp.concatenate([x * amount - self.x, (self.T / T - 1)[None]])
         gradient = self.gradient + weighted(shift, self.hessian)
         value = self.value + total(shift * self.gradient)
-        return Slopes(value / amount, gradient[:-1], gradient[-1] * (self.T / T) / amount)
+        return ResidualEnergies(value / amount, gradient[:-1], gradient[-1] * (self.T / T) / amount)
 
 
-class Marks(NamedTuple):
+class ComponentConstants(NamedTuple):
     """For each component: what the searches start from, and its range."""
 
     Tc: Array
@@ -118,11 +119,10 @@ class IdealGases(eqx.Module):
 
         return jax.vmap(one)(self.gases, self.T_reducing, self.scale, self.ln_volume)
 
-    def with_slopes(self, T: Array) -> tuple[Array, Array, Array]:
+    def with_slopes(self, T: Array) -> list[Array]:
         """The same with τ ∂/∂τ and τ² ∂²/∂τ²."""
         coldness = 1 / T
-        (value, slope), (_, curvature) = jax.jvp(lambda c: jax.jvp(self, (c,), (coldness,)), (coldness,), (coldness,))
-        return fused((value, slope, curvature))
+        return fused(nested_jvp(self, [coldness], ((0,), (1,), (2,)), [coldness]))
 
 
 class Surface(eqx.Module):
@@ -130,22 +130,24 @@ class Surface(eqx.Module):
     ideal: IdealGases
     R: Array
     molar_mass: Array
-    marks: Marks
+    constants: ComponentConstants
+
+    def compact(self) -> "Surface":
+        """One form serves batches of every size."""
+        return self
 
     def helmholtz(self, amounts: Fractions, tau_factor: Any, delta_factor: Any, T: Array, rho: Array) -> Array:
         """Ar/RT of these amounts in the volume 1/ρ. The factors are 1, and give τ ∂/∂τ and δ ∂/∂δ as slopes."""
         amount = total(amounts)
         share = inverse(amount)
         x = for_each(lambda part: part * share, amounts)
-        T_reducing, v_reducing = self.residual.reducing(x)
-        tau, delta = T_reducing * inverse(T) * tau_factor, v_reducing * rho * amount * delta_factor
-        return amount * self.residual.alphar(tau, delta, x)
+        return amount * self.residual(inverse(T) * tau_factor, rho * amount * delta_factor, x)
 
-    def slopes(self, T: Array, rho: Array, x: Array) -> Slopes:
+    def slopes(self, T: Array, rho: Array, x: Array) -> ResidualEnergies:
         variables = fractions(x), [0 * T + 1]
         found = _with_gradient(lambda amounts, factors: self.helmholtz(amounts, factors[0], 1.0, T, rho), variables)
         value, (potentials, (energy,)) = _fused_if_few(found, x)
-        return Slopes(value, jnp.asarray(potentials), energy)
+        return ResidualEnergies(value, jnp.asarray(potentials), energy)
 
     def expand(self, T: Array, rho: Array, x: Array, *, thermal: bool = False) -> Expansion:
         def energy(amounts: Fractions, factors: list[Array]) -> Array:
@@ -174,7 +176,7 @@ class Surface(eqx.Module):
         alpha = Derivatives(*residual, *ideal)
         return Point(T, rho, rho, self.R * one, alpha), jnp.asarray(potentials), pure + jnp.log(rho) + 1
 
-    def excess_over(self, name: str, target: Array, T: Array, rho: Array, x: Array, slopes: Slopes) -> Array:
+    def excess_over(self, name: str, target: Array, T: Array, rho: Array, x: Array, slopes: ResidualEnergies) -> Array:
         """A phase's p, u, h, s or volume less a target's, as a dimensionless number that adds up by moles."""
         if name == "rho":
             return target / rho - 1
@@ -196,7 +198,7 @@ class Surface(eqx.Module):
 
         Above Tc they go on as Wilson's (1969), which far below it are many times too high for a heavy component.
         """
-        Tc, pc, omega = per_term(T, *self.marks[:3])
+        Tc, pc, omega = per_term(T, *self.constants[:3])
         coldness, depth = Tc * inverse(T), jnp.maximum(1 - T / Tc, 0.0)
         root, bounded = jnp.sqrt(depth), jnp.maximum(omega, -0.3)  # or helium's would turn back
         powers = depth, depth * root, depth**2 * root, depth**5
@@ -207,7 +209,7 @@ class Surface(eqx.Module):
 
     def is_too_cold(self, T: Array, x: Array) -> Array:
         """Whether a phase is below its range, which is the mean of the components' by mole fraction."""
-        return T < weighted(x, self.marks.T_min) * (1 - 1e-9)
+        return T < weighted(x, self.constants.T_min) * (1 - 1e-9)
 
 
 def _fused_if_few(tree: Any, x: Array) -> Any:

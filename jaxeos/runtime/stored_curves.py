@@ -12,8 +12,8 @@ import numpy as np
 from jaxeos.bundled import DATA_FOLDER
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation, Limits
-from jaxeos.solvers.pure.dome import COLUMNS, Landmarks
-from jaxeos.solvers.pure.tracing import Curve, packed_limits
+from jaxeos.solvers.pure.dome import COLUMNS, DomeConstants
+from jaxeos.solvers.pure.tracing import SaturationCurve, packed_limits
 
 CURVES_FILE = DATA_FOLDER / "curves.npz"
 
@@ -27,14 +27,14 @@ def digest(equation: Equation, limits: Limits) -> str:
     return state.hexdigest()[:32]
 
 
-def packed(curve: Curve) -> np.ndarray:
-    return np.concatenate([np.asarray(curve.packed_landmarks), np.ravel(curve.nodes)])
+def packed(curve: SaturationCurve) -> np.ndarray:
+    return np.concatenate([np.asarray(curve.packed_constants), np.ravel(curve.nodes)])
 
 
-def find(equation: Equation, limits: Limits) -> Curve | None:
+def find(equation: Equation, limits: Limits) -> SaturationCurve | None:
     key = digest(equation, limits)
     with np.load(CURVES_FILE) as curves:
         if key not in curves:
             return None
-        landmarks, nodes = np.split(curves[key], [len(Landmarks._fields)])
-    return Curve(nodes.reshape(2 * len(COLUMNS), -1), landmarks)  # type: ignore[arg-type]
+        constants, nodes = np.split(curves[key], [len(DomeConstants._fields)])
+    return SaturationCurve(nodes.reshape(2 * len(COLUMNS), -1), constants)  # type: ignore[arg-type]

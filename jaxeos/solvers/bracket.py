@@ -61,7 +61,7 @@ class Bracket(NamedTuple):
         return ~(self.last_step > tolerances(self.x).rounding * self.x)
 
 
-class Probe(NamedTuple):
+class Evaluation(NamedTuple):
     """A residual that rises through its root. Where it is not `valid`, `too_low` tells which way to go.
 
     Where it is not `smooth`, a step may cross a kink, so a tiny one is no proof of a root.
@@ -76,7 +76,7 @@ class Probe(NamedTuple):
 
 
 def search(
-    probe: Callable[[Array], Probe],
+    evaluation: Callable[[Array], Evaluation],
     start: Array,
     reach: Callable[[Array], tuple[Array, Array]],
     active: Array,
@@ -87,7 +87,7 @@ def search(
     tolerance = tolerances(start)
 
     def iterate(bracket: Bracket) -> tuple[Bracket, Array]:
-        residual, slope, magnitude, valid, hint, smooth = probe(bracket.x)
+        residual, slope, magnitude, valid, hint, smooth = evaluation(bracket.x)
         step = jnp.where(valid & (slope > 0), -residual / slope, jnp.nan)
         newton = bracket.x * (jnp.exp(step) if logarithmic else 1 + step)
         too_low = jnp.where(valid, residual < 0, hint)

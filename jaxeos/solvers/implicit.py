@@ -1,61 +1,49 @@
 """The one rule that differentiates a converged solve: the implicit-function theorem."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos._jax.tracing import frozen
+from jaxeos._jax.tracing import broadcasting, frozen
+from jaxeos.models.mixture.algebra import weighted
+from jaxeos.solvers.linear import by_cramer, identity, solve, with_jacobian
 
 Unknowns = tuple[Array, ...]
+Root = TypeVar("Root", Unknowns, Array)
 
 
-def implicit_root(residual: Callable[[Unknowns, Any], Unknowns], root: Unknowns, parameters: Any) -> Unknowns:
+def implicit_root(
+    residual: Callable[[Root, Any], Root], root: Root, parameters: object, solved: Array | bool = True
+) -> Root:
     """`root`, now differentiable in `parameters`, to any order and in either mode.
 
-    `residual(root, parameters)` is zero and acts element by element on one, two or four unknowns. With four, the
-    first two equations must fix the first two unknowns. It must close over nothing that is differentiated.
+    `residual(root, parameters)` is zero, acts element by element, and closes over nothing that is differentiated.
+    The unknowns are a tuple such as `by_cramer` takes, or any number of them on the first axis of an array. Where such
+    an array is not `solved`, its derivatives are finite and meaningless.
     """
-    return _root((parameters, frozen(root)), residual=residual)
+    return _root((parameters, frozen(root), solved), residual=residual)
 
 
 @eqx.filter_custom_jvp
-def _root(arguments: tuple[Any, Unknowns], *, residual: Callable[[Unknowns, Any], Unknowns]) -> Unknowns:
+def _root(arguments: tuple[Any, Any, Any], *, residual: Callable[..., Any]) -> Any:
     return arguments[1]
 
 
 @_root.def_jvp
-def _root_jvp(primals: Any, tangents: Any, *, residual: Callable[[Unknowns, Any], Unknowns]) -> Any:
-    ((parameters, root),), ((parameter_tangents, _),) = primals, tangents
+@broadcasting
+def _root_jvp(primals: Any, tangents: Any, *, residual: Callable[..., Any]) -> Any:
+    ((parameters, root, solved),), ((parameter_tangents, *_),) = primals, tangents
     # Going through `_root` again is what makes the higher derivatives right.
-    root = _root((parameters, root), residual=residual)
+    root = _root((parameters, root, solved), residual=residual)
     _, forcing = eqx.filter_jvp(lambda parameters: residual(root, parameters), (parameters,), (parameter_tangents,))
-
-    def column(direction: Array) -> Unknowns:
-        seeds = tuple(weight * jnp.ones_like(unknown) for weight, unknown in zip(direction, root, strict=True))
-        return jax.jvp(lambda unknowns: residual(unknowns, parameters), (root,), (seeds,))[1]
-
-    jacobian = [list(row) for row in jax.vmap(column)(jnp.eye(len(root), dtype=root[0].dtype))]
-    right = [jnp.zeros_like(root[0]) if value is None else -value for value in forcing]
-    return root, tuple(_solve(jacobian, right))
-
-
-def _solve(matrix: list[list[Array]], right: list[Array]) -> list[Array]:
-    """Small linear systems, element by element, by Cramer's rule on blocks of two: it needs no scaling."""
-    if len(right) == 1:
-        return [right[0] / matrix[0][0]]
-    if len(right) == 2:
-        (a, b), (c, d) = matrix
-        determinant = a * d - b * c
-        return [(d * right[0] - b * right[1]) / determinant, (a * right[1] - c * right[0]) / determinant]
-    top, bottom = matrix[:2], matrix[2:]
-    corner = [row[:2] for row in top]
-    couplings = [_solve(corner, [row[j] for row in top]) for j in (2, 3)]
-    partial = _solve(corner, right[:2])
-    complement = [[row[2 + j] - row[0] * x - row[1] * y for j, (x, y) in enumerate(couplings)] for row in bottom]
-    remainder = [right[2 + i] - row[0] * partial[0] - row[1] * partial[1] for i, row in enumerate(bottom)]
-    last = _solve(complement, remainder)
-    return [partial[i] - couplings[0][i] * last[0] - couplings[1][i] * last[1] for i in (0, 1)] + last
+    _, jacobian = with_jacobian(lambda unknowns: residual(unknowns, parameters), root)
+    if isinstance(root, tuple):
+        right = [jnp.zeros_like(root[0]) if value is None else -value for value in forcing]
+        return root, tuple(by_cramer([list(row) for row in jacobian], right))
+    unit = jnp.broadcast_to(identity(len(root), root[0]), jacobian.shape)
+    # With the inverse formed first, the tangent is plainly linear, which reverse mode needs.
+    inverse = solve(jnp.where(solved, jacobian, unit), unit)
+    return root, jnp.zeros_like(root) if forcing is None else -weighted(forcing, inverse.swapaxes(0, 1))

@@ -1,5 +1,9 @@
-"""Small linear systems, one for each state, by Gauss-Jordan elimination that is vectorised over the states."""
+"""Small linear systems, one for each state, in forms that are vectorised over the states."""
 
+from collections.abc import Callable
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -10,8 +14,38 @@ def identity(size: int, like: Array) -> Array:
     return jnp.eye(size, dtype=like.dtype).reshape((size, size) + (1,) * like.ndim)
 
 
+def with_jacobian(function: Callable[[Any], Any], unknowns: Any) -> tuple[Any, Any]:
+    """Of a function that treats each state by itself. The unknowns are a tuple, or on the first axis of an array."""
+    like, is_tuple = unknowns[0], isinstance(unknowns, tuple)
+
+    def along(direction: Array) -> tuple[Any, Any]:
+        if is_tuple:
+            return jax.jvp(function, (unknowns,), (tuple(jnp.broadcast_to(own, like.shape) for own in direction),))
+        return jax.jvp(function, (unknowns,), (jnp.broadcast_to(direction, unknowns.shape),))
+
+    return jax.vmap(along, out_axes=(None, 0 if is_tuple else 1))(identity(len(unknowns), like))
+
+
+def by_cramer(matrix: list[list[Array]], right: list[Array]) -> list[Array]:
+    """One, two or four unknowns, in blocks of two, which needs no scaling. The first block must be regular."""
+    if len(right) == 1:
+        return [right[0] / matrix[0][0]]
+    if len(right) == 2:
+        (a, b), (c, d) = matrix
+        determinant = a * d - b * c
+        return [(d * right[0] - b * right[1]) / determinant, (a * right[1] - c * right[0]) / determinant]
+    top, bottom = matrix[:2], matrix[2:]
+    corner = [row[:2] for row in top]
+    couplings = [by_cramer(corner, [row[j] for row in top]) for j in (2, 3)]
+    partial = by_cramer(corner, right[:2])
+    complement = [[row[2 + j] - row[0] * x - row[1] * y for j, (x, y) in enumerate(couplings)] for row in bottom]
+    remainder = [right[2 + i] - row[0] * partial[0] - row[1] * partial[1] for i, row in enumerate(bottom)]
+    last = by_cramer(complement, remainder)
+    return [partial[i] - couplings[0][i] * last[0] - couplings[1][i] * last[1] for i in (0, 1)] + last
+
+
 def solve(matrix: Array, right: Array) -> Array:
-    """With partial pivoting. `matrix` is (n, n, ...) and `right` is (n, k, ...)."""
+    """Gauss-Jordan elimination with partial pivoting. `matrix` is (n, n, ...) and `right` is (n, k, ...)."""
     size = len(matrix)
     rows = np.arange(size).reshape((size,) + (1,) * (matrix.ndim - 2))
 

@@ -21,9 +21,9 @@ PROPANE = jaxeos.fluid("propane")
     [
         ({"T": 300.0}, "exactly two inputs"),
         ({"T": 300.0, "p": 1e5, "rho": 1.0}, "exactly two inputs"),
-        ({"T": 300.0, "P": 1e5}, "did you mean p"),
+        ({"T": 300.0, "P": 1e5}, "did you mean 'p'"),
         ({"rho": 1.0, "rho_molar": 1.0}, "do not fix one state"),
-        ({"T": 300.0, "p": 1e5, "phase": "gas"}, '"vapor"'),
+        ({"T": 300.0, "p": 1e5, "phase": "gas"}, "choose from liquid, vapor"),
         ({"T": 300.0, "q": 0.5, "phase": "liquid"}, "leave phase= out"),
         ({"T": "300 K", "p": 1e5}, "T must be a real number"),
         ({"T": 300.0, "p": 1j}, "p must be a real number"),

@@ -10,8 +10,8 @@ from saturation_accuracy import deviations
 import jaxeos
 from jaxeos import Status
 from jaxeos.runtime import stored_curves
-from jaxeos.runtime.prepared import Prepared
-from jaxeos.solvers.pure.dome import Landmarks
+from jaxeos.runtime.domes import traced_curve
+from jaxeos.solvers.pure.dome import DomeConstants
 
 QUICK = ["n-Propane", "R134a", "Helium", "MethylOleate"]
 OTHERS = pytest.mark.sweep("Water", "CarbonDioxide", "Chlorine", "Methanol", "PropyleneGlycol")
@@ -81,8 +81,8 @@ def test_a_reference_state_that_does_not_exist():
 def test_stored_curves_are_current(name):
     """If this fails after a change to the tracer, run fluids/store_curves.py."""
     fluid = jaxeos.fluid(name)
-    stored, traced = stored_curves.find(fluid.bare(), fluid.limits), Prepared(fluid.bare(), fluid.limits).traced_curve()
-    assert_allclose(stored.packed_landmarks, traced.packed_landmarks, rtol=1e-7)
+    stored, traced = stored_curves.find(fluid.bare(), fluid.limits), traced_curve(fluid.bare(), fluid.limits)
+    assert_allclose(stored.packed_constants, traced.packed_constants, rtol=1e-7)
     assert_allclose(stored.nodes[:2], traced.nodes[:2], rtol=1e-6)
 
 
@@ -90,4 +90,4 @@ def test_every_bundled_fluid_has_a_stored_curve():
     for fluid in map(jaxeos.fluid, jaxeos.fluid_names()):
         curve = stored_curves.find(fluid.bare(), fluid.limits)
         assert np.isfinite(curve.nodes[:2]).all(), fluid.name
-        assert Landmarks(*curve.packed_landmarks).T_low <= fluid.limits.T_min, fluid.name
+        assert DomeConstants(*curve.packed_constants).T_low <= fluid.limits.T_min, fluid.name

@@ -12,8 +12,9 @@ from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
 from jaxeos.checks import check_choice
 from jaxeos.errors import Error
-from jaxeos.models.mixture.pairs import REDUCING, Rule
-from jaxeos.models.mixture.rules import OneFluid
+from jaxeos.models.mixture.multifluid import REDUCING
+from jaxeos.models.mixture.one_fluid import OneFluid
+from jaxeos.models.mixture.residual import MixingRule as Rule
 
 _OF_TERMS = ("n", "t", "eta", "epsilon", "beta", "gamma")
 

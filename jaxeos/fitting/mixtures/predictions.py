@@ -8,18 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.tracing import broadcasting
 from jaxeos.api.mixture import Mixture, packed_surface
 from jaxeos.arrays import Floats, Mask
 from jaxeos.data.measurement_set import AT_T_AND_P
 from jaxeos.data.mixture_set import MixtureMeasurements
-from jaxeos.models.mixture.algebra import broadcasting
-from jaxeos.models.mixture.pairs import Rule
-from jaxeos.runtime import mixture as runtime
+from jaxeos.models.mixture.residual import MixingRule as Rule
+from jaxeos.runtime import chunks
 from jaxeos.solvers.mixture import assembly
 from jaxeos.solvers.mixture.at_pressure import on_branch
-from jaxeos.solvers.mixture.phases import Solution
-from jaxeos.solvers.mixture.tasks import Flash, state_of
-from jaxeos.solvers.stages import Packed
+from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.tasks import CHUNK, MixtureFlash, state_of
+from jaxeos.solvers.packed import Packed
 
 _BATCH = 256  # points go through the compiled code in batches of one size, so that other data compile nothing
 
@@ -52,7 +52,7 @@ def batches(data: MixtureMeasurements, dense: Mask, saturated_as: str = "p") -> 
     return found
 
 
-def calculate(mixture: Mixture, parts: list[Batch], count: int) -> tuple[Floats, list[Solution]]:
+def calculate(mixture: Mixture, parts: list[Batch], count: int) -> tuple[Floats, list[MixtureSolution]]:
     """The values, NaN where there is no solution, and each batch's solution."""
     values, solutions = np.full(count, np.nan), []
     for kind, rows, inputs, choice in parts:
@@ -62,7 +62,9 @@ def calculate(mixture: Mixture, parts: list[Batch], count: int) -> tuple[Floats,
     return values, solutions
 
 
-def slopes(mixture: Mixture, directions: Rule, parts: list[Batch], solutions: list[Solution], count: int) -> Floats:
+def slopes(
+    mixture: Mixture, directions: Rule, parts: list[Batch], solutions: list[MixtureSolution], count: int
+) -> Floats:
     """The values' derivatives along `directions`, a rule whose leaves have one more axis, in front."""
     jacobian = np.zeros((count, len(jax.tree.leaves(directions)[0])))
     for (kind, rows, inputs, choice), solution in zip(parts, solutions, strict=True):
@@ -82,27 +84,27 @@ def branches(mixture: Mixture, data: MixtureMeasurements) -> Mask:
     return np.where((points.phase == "") | (points.quantity == "rho"), both[1] < both[0], points.phase == "liquid")
 
 
-def _task(kind: str) -> Flash:
-    return Flash(("T" if kind == "p" else "p", "q"), seeks_second_liquid=False)
+def _task(kind: str) -> MixtureFlash:
+    return MixtureFlash(("T" if kind == "p" else "p", "q"), seeks_second_liquid=False)
 
 
-def _solved(kind: str, packed: Packed, inputs: Inputs, choice: np.ndarray) -> tuple[Any, Solution]:
+def _solved(kind: str, packed: Packed, inputs: Inputs, choice: np.ndarray) -> tuple[Any, MixtureSolution]:
     if kind != "phase":
-        solution = runtime.transposed(jax.device_get(runtime.solved_in_chunks(_task(kind), packed, inputs)))
+        solution = chunks.solve(_task(kind), packed, inputs, (_BATCH,)).transposed()
         return np.where(solution.ok, getattr(solution, kind), np.nan), solution
 
     def one_phase(chunk: tuple[Array, ...]) -> Any:
         T, p, x, dense = chunk
         solution = on_branch(packed, T, p, x.T, np.isfinite(T), dense > 0)
         state = state_of(packed, solution, x.T, may_split=False)
-        return [getattr(state, name) for name in AT_T_AND_P], runtime.transposed(jax.device_get(solution))
+        return [getattr(state, name) for name in AT_T_AND_P], jax.device_get(solution).transposed()
 
-    values, solution = jax.device_get(runtime.in_chunks(one_phase, (*inputs, choice[1]), (_BATCH,)))
-    return np.choose(choice[0], values), runtime.transposed(solution)
+    values, solution = chunks.in_chunks(one_phase, (*inputs, choice[1]), CHUNK)
+    return np.choose(choice[0], values), solution.transposed()
 
 
 @broadcasting
-def _value(kind: str, surface: Any, inputs: Inputs, choice: Array, solution: Solution) -> Array:
+def _value(kind: str, surface: Any, inputs: Inputs, choice: Array, solution: MixtureSolution) -> Array:
     first, second, x = inputs
     if kind != "phase":
         T, p, *_ = assembly.two_phases(
@@ -114,9 +116,11 @@ def _value(kind: str, surface: Any, inputs: Inputs, choice: Array, solution: Sol
 
 
 @eqx.filter_jit
-def _slopes(kind: str, mixture: Mixture, directions: Rule, inputs: Inputs, choice: Array, solution: Solution) -> Array:
+def _slopes(
+    kind: str, mixture: Mixture, directions: Rule, inputs: Inputs, choice: Array, solution: MixtureSolution
+) -> Array:
     def of_rule(rule: Rule) -> Array:
-        surface = packed_surface(eqx.tree_at(lambda own: own.rule, mixture, rule)).surface
+        surface = packed_surface(eqx.tree_at(lambda own: own.rule, mixture, rule)).model
         return _value(kind, surface, inputs, choice, solution)
 
     return jax.vmap(lambda direction: jax.jvp(of_rule, (mixture.rule,), (direction,))[1])(directions)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxeos.api import building
-from jaxeos.api.mixture import Mixture
+from jaxeos.api.mixture import Mixture, places
 from jaxeos.catalog import mixtures as catalog
 from jaxeos.checks import check_choice
 from jaxeos.data.mixture_set import MixtureMeasurements
@@ -90,7 +90,7 @@ def _with_terms(mixture: Mixture, document: dict[str, Any]) -> Mixture:
         if "pair" not in table and len(mixture.names) > 2:
             raise Error('with more than two components, say whose terms these are: pair = ["R32", "R125"]')
         check_choice("type", table.get("type", "power"), ("power", "gaussian"))
-        pair = building.places(mixture.names, table.get("pair", (0, 1)))
+        pair = places(mixture.names, table.get("pair", (0, 1)))
         return tuple(sorted(pair)), terms_of({key: value for key, value in table.items() if key != "pair"})
 
     groups = each_table(document, "terms", departure)

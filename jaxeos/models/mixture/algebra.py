@@ -6,9 +6,9 @@ array.
 """
 
 from collections.abc import Callable
-from functools import reduce, wraps
+from functools import reduce
 from itertools import combinations
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -16,23 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.tracing import broadcasting
 from jaxeos.models.coefficients import add_up, per_term
 
 Fractions = Any  # as `fractions` returns them
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 FEW_COMPONENTS = 4
-
-
-def broadcasting(function: Function) -> Function:
-    """Components are on the first axis inside this package, which relies on NumPy's rule, whatever the user has set."""
-
-    @wraps(function)
-    def allowed(*arguments: Any, **options: Any) -> Any:
-        with jax.numpy_rank_promotion("allow"):
-            return function(*arguments, **options)
-
-    return cast(Function, allowed)
 
 
 def fractions(x: Array) -> Fractions:

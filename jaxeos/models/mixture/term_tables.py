@@ -10,57 +10,31 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxeos._jax.fusion import fused
-from jaxeos.models.coefficients import add_up, ln
-from jaxeos.models.mixture.algebra import FEW_COMPONENTS, broadcasting, weighted
-from jaxeos.models.mixture.departure import GergTerms
-from jaxeos.models.terms import DoubleExponentialTerms, ExponentialTerms, GaussianTerms, PowerTerms, Terms
-
-Order = tuple[int, int]  # of the derivative in ln τ and in ln δ
-Term = dict[str, Array]
+from jaxeos.models.autodiff import Orders, by_chain_rule, nested_jvp
+from jaxeos.models.coefficients import add_up, ln, per_term
+from jaxeos.models.mixture.algebra import FEW_COMPONENTS, weighted
+from jaxeos.models.term_formula import Variables, exponent, sum_by_powers
+from jaxeos.models.terms import DoubleExponentialTerms, ExponentialTerms, GaussianTerms, GergTerms, PowerTerms, Terms
 
 _MOST_APART = FEW_COMPONENTS * (FEW_COMPONENTS + 1) // 2  # few components and all their pairs
 
 
-def _power_row(terms: list[Term], ln_tau: Array, ln_delta: Array) -> Array:
-    """The terms of a row have the same l."""
-    decay = terms[0]["g"] * jnp.exp(terms[0]["l"] * ln_delta)
-    return add_up([c["n"] * jnp.exp(c["t"] * ln_tau + c["d"] * ln_delta) for c in terms], ln_tau) * jnp.exp(-decay)
-
-
-def _bell_row(terms: list[Term], ln_tau: Array, ln_delta: Array) -> Array:
-    tau, delta = jnp.exp(ln_tau), jnp.exp(ln_delta)
-
-    def decay(c: Term) -> Array:
-        in_delta = c["eta"] * (delta - c["epsilon"]) ** 2 + c["tilt"] * (delta - c["gamma"])
-        return in_delta + c["beta"] * (tau - c["gamma"]) ** 2
-
-    return add_up([c["n"] * jnp.exp(c["t"] * ln_tau + c["d"] * ln_delta - decay(c)) for c in terms], ln_tau)
-
-
-def _double_row(terms: list[Term], ln_tau: Array, ln_delta: Array) -> Array:
-    def decay(c: Term) -> Array:
-        return c["g"] * jnp.exp(c["l"] * ln_delta) + c["h"] * jnp.exp(c["m"] * ln_tau)
-
-    return add_up([c["n"] * jnp.exp(c["t"] * ln_tau + c["d"] * ln_delta - decay(c)) for c in terms], ln_tau)
-
-
 class _Form(NamedTuple):
-    row: Callable[[list[Term], Array, Array], Array]
     width: int
     columns: tuple[str, ...]
     holds: tuple[type[Terms], ...]
+    shared: tuple[str, ...] = ()  # the coefficients that all terms of a row have in common
 
 
 _FORMS = (
-    _Form(_power_row, 6, ("n", "t", "d", "g", "l"), (PowerTerms,)),
-    _Form(_bell_row, 4, ("n", "t", "d", "eta", "epsilon", "beta", "gamma", "tilt"), (GaussianTerms, GergTerms)),
-    _Form(_double_row, 3, ("n", "t", "d", "g", "l", "h", "m"), (ExponentialTerms, DoubleExponentialTerms)),
+    _Form(6, ("n", "t", "d", "g", "l"), (PowerTerms,), shared=("g", "l")),
+    _Form(4, ("n", "t", "d", "eta", "epsilon", "beta", "gamma", "tilt"), (GaussianTerms, GergTerms)),
+    _Form(3, ("n", "t", "d", "g", "l", "h", "m"), (ExponentialTerms, DoubleExponentialTerms)),
 )
 
 
@@ -70,9 +44,12 @@ class _Table(eqx.Module):
     cells: Array  # term in the row, column, row
 
     def __call__(self, ln_tau: Array, ln_delta: Array) -> Array:
-        cells = self.cells.reshape(self.cells.shape + (1,) * ln_tau.ndim)
+        cells, ln_tau, ln_delta = per_term(ln_tau, self.cells)[0], ln_tau[None], ln_delta[None]
+        at = Variables(jnp.exp(ln_tau), ln_tau, jnp.exp(ln_delta), lambda k: jnp.exp(k * ln_delta))
         terms = [dict(zip(self.form.columns, term, strict=True)) for term in cells]
-        return self.form.row(terms, ln_tau[None], ln_delta[None])
+        shared, *_ = [{name: c.pop(name) for name in self.form.shared} for c in terms]
+        row = add_up([c["n"] * jnp.exp(exponent(c, at) + c["d"] * ln_delta) for c in terms], ln_tau)
+        return row * jnp.exp(exponent(shared, at)) if shared else row
 
 
 class _Other(eqx.Module):
@@ -112,15 +89,8 @@ class _Powers(eqx.Module):
         else:  # a gather in the place of this matrix would keep XLA from vectorising the exponentials
             spread = jnp.tensordot(np.eye(len(weights))[list(self.owners)], weights, 1)
             terms = jnp.exp(jnp.tensordot(self.t, ln_tau, 0)) * spread
-        factors = dict(zip(distinct, jnp.tensordot(belongs * self.n[None], terms, 1), strict=True))
-
-        def at(delta: Array) -> Array:
-            sums = {
-                l: add_up([f * delta**d for (own, d), f in factors.items() if own == l], delta) for l, _ in distinct
-            }
-            return add_up([family * jnp.exp(-(delta**l)) if l else family for l, family in sums.items()], delta)
-
-        return at
+        factors = jnp.tensordot(belongs * self.n[None], terms, 1)
+        return partial(sum_by_powers, [(l, d, factor) for (l, d), factor in zip(distinct, factors, strict=True)])
 
 
 class TermTables(eqx.Module):
@@ -143,19 +113,19 @@ class TermTables(eqx.Module):
         return self.count > _MOST_APART
 
     def __call__(self, tau: Array, delta: Array) -> Any:
-        values = _derivatives((self, ln(tau), ln(delta)), orders=((0, 0),))[0, 0]
+        values = by_chain_rule(_in_logarithms, self, (ln(tau), ln(delta)), ((0, 0),))[0]
         return values[0] if self.is_stacked else values
 
     def isotherm(self, tau: Array, weights: list[Array]) -> Callable[[Array], Array]:
         """The weighted sum of the functions as a function of δ, with all that does not depend on δ worked out."""
         powers = self.powers.isotherm(tau, weights)
-        kept = tuple(table for table in self.tables if not (isinstance(table, _Table) and table.form is _FORMS[0]))
+        kept = tuple(table for table in self.tables if not (isinstance(table, _Table) and table.form.shared))
         others = eqx.tree_at(lambda own: own.tables, self, kept)
         return (lambda delta: powers(delta) + weighted(weights, others(tau, delta))) if kept else powers
 
 
 def _tabulate(form: _Form, groups: list[tuple[int, Any]]) -> _Table:
-    columns = jnp.concatenate([_columns(form, terms) for _, terms in groups], axis=1)
+    columns = jnp.concatenate([terms.table(form.columns) for _, terms in groups], axis=1)
     owners, rows = zip(*_rows(form, groups), strict=True)
     padded = np.array([row + [-1] * (form.width - len(row)) for row in rows])
     return _Table(form, owners, jnp.pad(columns, ((0, 0), (0, 1)))[:, padded].transpose(2, 0, 1))
@@ -163,7 +133,7 @@ def _tabulate(form: _Form, groups: list[tuple[int, Any]]) -> _Table:
 
 def _rows(form: _Form, groups: list[tuple[int, Any]]) -> Iterator[tuple[int, list[int]]]:
     families: dict[tuple[int, int], list[int]] = {}
-    keys = [(owner, l) for owner, terms in groups for l in (terms.l if form is _FORMS[0] else [0] * len(terms.d))]
+    keys = [(owner, l) for owner, terms in groups for l in (terms.l if form.shared else [0] * len(terms.d))]
     for position, key in enumerate(keys):
         families.setdefault(key, []).append(position)
     for (owner, _), members in families.items():
@@ -171,68 +141,17 @@ def _rows(form: _Form, groups: list[tuple[int, Any]]) -> Iterator[tuple[int, lis
             yield owner, members[start : start + form.width]
 
 
-def _columns(form: _Form, terms: Any) -> Array:
-    zeros = np.zeros(len(terms.d))
-    values = {name: getattr(terms, name, zeros) for name in form.columns}
-    if isinstance(terms, PowerTerms):
-        values["g"] = np.sign(terms.l)
-    if isinstance(terms, GergTerms):
-        values["tilt"], values["beta"] = terms.beta, zeros
-    return jnp.stack([jnp.asarray(column, dtype=float) for column in values.values()])
-
-
-@eqx.filter_custom_jvp
-def _derivatives(arguments: tuple[TermTables, Array, Array], *, orders: tuple[Order, ...]) -> dict[Order, list[Array]]:
-    return _by_nested_jvp(*arguments, orders)
-
-
-@_derivatives.def_jvp
-@broadcasting
-def _chain_rule(primals: Any, tangents: Any, *, orders: tuple[Order, ...]) -> Any:
-    """Each mole fraction moves τ and δ. The terms are differentiated in these two, once for all directions."""
-    ((tables, *point),), ((tables_dot, *point_dot),) = primals, tangents
-    steps = [(step, dot) for step, dot in zip(((1, 0), (0, 1)), point_dot, strict=True) if dot is not None]
-    needed = tuple(sorted({*orders, *((i + di, j + dj) for i, j in orders for (di, dj), _ in steps)}))
-    known = _derivatives((tables, *point), orders=needed)
-    parts = {(i, j): [[f * dot for f in known[i + di, j + dj]] for (di, dj), dot in steps] for i, j in orders}
-    if jax.tree.leaves(tables_dot):
-        _, direct = eqx.filter_jvp(
-            lambda tables: _by_nested_jvp(tables, point[0], point[1], orders), (tables,), (tables_dot,)
-        )
-        parts = {order: [*part, direct[order]] for order, part in parts.items()}
-    dots = {
-        order: [add_up([row[k] for row in part if row[k] is not None], point[0]) for k in range(len(known[order]))]
-        for order, part in parts.items()
-    }
-    return {order: known[order] for order in orders}, dots
-
-
 @eqx.filter_jit
-def _by_nested_jvp(
-    tables: TermTables, ln_tau: Array, ln_delta: Array, orders: tuple[Order, ...]
-) -> dict[Order, list[Array]]:
-    results = [fused([_derivative(table, order, ln_tau, ln_delta) for order in orders]) for table in tables.tables]
+def _in_logarithms(tables: TermTables, point: tuple[Array, ...], orders: Orders) -> list[list[Array]]:
+    """Each function's derivatives in ln τ and ln δ. Every mole fraction moves these two, so they serve all."""
+    results = [fused(nested_jvp(table, point, orders)) for table in tables.tables]
 
     def by_function(k: int) -> list[Array]:
         own = [(table.owners, result[k]) for table, result in zip(tables.tables, results, strict=True)]
         if tables.is_stacked:
             sums = [jnp.tensordot(np.eye(tables.count)[:, list(owners)], rows, 1) for owners, rows in own]
-            return [add_up(sums, jnp.zeros((tables.count, *ln_tau.shape)))]
+            return [add_up(sums, jnp.zeros((tables.count, *point[0].shape)))]
         rows = [pair for owners, rows in own for pair in zip(owners, rows, strict=True)]
-        return [add_up([row for owner, row in rows if owner == function], ln_tau) for function in range(tables.count)]
+        return [add_up([row for owner, row in rows if owner == number], point[0]) for number in range(tables.count)]
 
-    return {order: by_function(k) for k, order in enumerate(orders)}
-
-
-def _derivative(function: Callable[[Array, Array], Array], order: Order, ln_tau: Array, ln_delta: Array) -> Array:
-    one = 0 * ln_tau + 1  # with a constant, XLA would compile each coefficient's product by itself
-
-    def by_tau(inner: Callable[[Array, Array], Array], a: Array, b: Array) -> Array:
-        return jax.jvp(lambda a: inner(a, b), (a,), (one,))[1]
-
-    def by_delta(inner: Callable[[Array, Array], Array], a: Array, b: Array) -> Array:
-        return jax.jvp(lambda b: inner(a, b), (b,), (one,))[1]
-
-    for step in [by_tau] * order[0] + [by_delta] * order[1]:
-        function = partial(step, function)
-    return function(ln_tau, ln_delta)
+    return [by_function(k) for k in range(len(orders))]

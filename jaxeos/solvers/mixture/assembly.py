@@ -1,9 +1,8 @@
-"""From a solution to a mixture's state: the differentiable half of a flash, as in `jaxeos.solvers.assembly`."""
+"""From a solution to a mixture's state: the differentiable half of a flash, as for a pure fluid."""
 
 from dataclasses import fields, replace
 from functools import partial
 from operator import itemgetter
-from types import SimpleNamespace
 from typing import Any
 
 import jax
@@ -12,23 +11,22 @@ from jax import Array, lax
 
 from jaxeos._jax.fusion import anywhere, fused
 from jaxeos._jax.tracing import frozen
-from jaxeos.models.mixture.algebra import FEW_COMPONENTS, broadcasting, weighted
+from jaxeos.models.mixture.algebra import FEW_COMPONENTS, weighted
 from jaxeos.properties.mixture_state import MixtureState, blanked, if_present
+from jaxeos.properties.point import phase_state
 from jaxeos.properties.status import Phase, Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code, select
 from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.mixture import critical, two_phase
-from jaxeos.solvers.mixture.implicit import implicit_column
-from jaxeos.solvers.mixture.phases import Solution
-from jaxeos.solvers.pure.assembly import phase_state
+from jaxeos.solvers.mixture.phases import MixtureSolution
 
 VACUUM = 1e-60  # added to a given p or ρ, as the terms are evaluated in ln δ
 
 Givens = dict[str, Array]
 
 
-def assemble(surface: Surface, givens: Givens, z: Array, solution: Solution, *, may_split: bool) -> MixtureState:
+def assemble(surface: Surface, givens: Givens, z: Array, solution: MixtureSolution, *, may_split: bool) -> MixtureState:
     if not may_split:
         T, rho = _one_phase(surface, givens, z, solution)
         return _finish(surface, _phase(surface, T, rho, z, _own(givens, "p", solution.ok), solution.status))
@@ -48,11 +46,11 @@ def assemble(surface: Surface, givens: Givens, z: Array, solution: Solution, *, 
     return _joined(surface, liquid, vapor, z, q, solution.two_phase)
 
 
-def assemble_critical(surface: Surface, z: Array, solution: Solution) -> MixtureState:
+def assemble_critical(surface: Surface, z: Array, solution: MixtureSolution) -> MixtureState:
     """`solution.ln_K` holds the critical direction."""
     T, rho = _harmless(surface, solution.ok, solution.T, solution.rho[0])
     root = jnp.concatenate([jnp.log(jnp.stack([T, rho])), jnp.where(solution.ok, solution.ln_K, 1.0)])
-    root = implicit_column(lambda at, own: critical.residual(own[0], at, own[1]), root, (surface, z), solution.ok)
+    root = implicit_root(lambda at, own: critical.residual(own[0], at, own[1]), root, (surface, z), solution.ok)
     state = _phase(surface, jnp.exp(root[0]), jnp.exp(root[1]), z, None, solution.status)
     # With one component, or an azeotrope, the stiffness is zero but for rounding.
     cp = jnp.where((state.cp > 0) & (state.cp < 1e8 * state.cv), state.cp, jnp.inf)
@@ -66,10 +64,10 @@ def _own(givens: Givens, name: str, ok: Array) -> tuple[Array, Array] | None:
 
 def _harmless(surface: Surface, own: Array, T: Array, rho: Array) -> tuple[Array, Array]:
     """A thin hot gas stands in where an element is of no concern, so that no NaN reaches a gradient."""
-    return jnp.where(own, T, 1.5 * frozen(surface.marks.Tc).max()), jnp.where(own, rho, 1.0)
+    return jnp.where(own, T, 1.5 * frozen(surface.constants.Tc).max()), jnp.where(own, rho, 1.0)
 
 
-def _one_phase(surface: Surface, givens: Givens, z: Array, solution: Solution) -> tuple[Array, Array]:
+def _one_phase(surface: Surface, givens: Givens, z: Array, solution: MixtureSolution) -> tuple[Array, Array]:
     own = solution.ok & ~solution.two_phase
     root = dict(zip(("T", "rho"), _harmless(surface, own, solution.T, solution.rho[0]), strict=True))
     values = {name: jnp.where(own, value, root.get(name, 1.0)) for name, value in givens.items()}
@@ -81,7 +79,6 @@ def _one_phase(surface: Surface, givens: Givens, z: Array, solution: Solution) -
     return values["T"], values["rho"]
 
 
-@broadcasting
 def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: Any) -> Unknowns:
     surface, givens, z = parameters
     values = givens | dict(zip(unknown, root, strict=True))
@@ -92,13 +89,13 @@ def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: An
     )
 
 
-def two_phases(surface: Surface, givens: Givens, z: Array, solution: Solution) -> tuple[Array, ...]:
+def two_phases(surface: Surface, givens: Givens, z: Array, solution: MixtureSolution) -> tuple[Array, ...]:
     own = solution.two_phase
     T, rho = _harmless(surface, own, solution.T, solution.rho)
     ln_K, p, q = select(own, (solution.ln_K, solution.p, solution.q), (0.0, 1.0, 0.5))
-    root = two_phase.unknowns_of(Solution(T, p, rho, ln_K, q, solution.status))
+    root = two_phase.unknowns_of(MixtureSolution(T, p, rho, ln_K, q, solution.status))
     values = {name: jnp.where(own, value, {"T": T, "q": q}.get(name, 1.0)) for name, value in givens.items()}
-    root = implicit_column(_two_phase_residual, root, (surface, values, z), own)
+    root = implicit_root(_two_phase_residual, root, (surface, values, z), own)
     found = two_phase.solution_of(root, solution.status)
     T, p, q = (values.get(name, getattr(found, name)) for name in ("T", "p", "q"))
     return T, p, found.rho, two_phase.pair_of(root, z).x, q
@@ -123,12 +120,13 @@ def _phase(
     point, residual, ideal = surface.point(T, rho, x)
     p = point.p if pressure is None else jnp.where(*pressure, point.p)
     tau, delta = surface.reduced(T, rho, x)
-    hot = code(p >= weighted(x, surface.marks.pc), Phase.SUPERCRITICAL, Phase.VAPOR)
+    hot = code(p >= weighted(x, surface.constants.pc), Phase.SUPERCRITICAL, Phase.VAPOR)
     phase = code(tau > 1, code(delta > 1, Phase.LIQUID, Phase.VAPOR), hot)
     sound = point.stable & jnp.isfinite(point.h + point.cp + p)
     solved = (status == int(Status.OK)) | (status == int(Status.SECOND_LIQUID))
-    constants: Any = SimpleNamespace(molar_mass=weighted(x, surface.molar_mass), rho_reducing=1.0)
-    state = phase_state(constants, point, p, phase, code(solved & ~sound, Status.UNSTABLE, status))
+    state = phase_state(
+        point, weighted(x, surface.molar_mass), 1.0, p, phase, code(solved & ~sound, Status.UNSTABLE, status)
+    )
 
     pulled = ~(state.Z > 0)  # a liquid under tension has no fugacity coefficient
     ln_Z = jnp.log(jnp.where(pulled, 1.0, state.Z))
@@ -143,8 +141,8 @@ def _phase(
 
 def _finish(surface: Surface, state: MixtureState, *phases: MixtureState) -> MixtureState:
     """Mark what is out of range, and blank what failed. The range is the mean of the components' by mole fraction."""
-    x, marks = jnp.moveaxis(frozen(state.x), -1, 0), surface.marks
-    T_max, p_max = (weighted(x, limit) for limit in (marks.T_max, marks.p_max))
+    x, constants = jnp.moveaxis(frozen(state.x), -1, 0), surface.constants
+    T_max, p_max = (weighted(x, limit) for limit in (constants.T_max, constants.p_max))
     within = (state.T <= T_max * (1 + 1e-9)) & (state.p <= p_max * (1 + 1e-9))
     for phase in phases or (state,):  # a trace may condense far below its own triple point
         within &= ~surface.is_too_cold(state.T, jnp.moveaxis(frozen(phase.x), -1, 0))

@@ -14,41 +14,42 @@ from jaxeos.solvers import pool
 from jaxeos.solvers.bracket import code, select
 from jaxeos.solvers.mixture import stability
 from jaxeos.solvers.mixture.density import density
-from jaxeos.solvers.mixture.phases import Solution, compositions
-from jaxeos.solvers.mixture.split import Split, split
-from jaxeos.solvers.mixture.stability import BELOW_PLANE, BELOW_SHARED_PLANE, Plane, Trials, Verdict, lowest
-from jaxeos.solvers.stages import Packed, stage, while_any
+from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
+from jaxeos.solvers.mixture.split import PhaseSplit, split
+from jaxeos.solvers.mixture.stability import BELOW_PLANE, BELOW_SHARED_PLANE, Plane, StabilityTest, Trials, lowest
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.stages import stage, while_any
 
 _MOST_SPLITS = 3
 
 
 class _Round(NamedTuple):
-    current: Split
+    current: PhaseSplit
     plane: Plane
     status: Array
     left: Array
     splits: Array
 
 
-def flash(packed: Packed, T: Array, p: Array, z: Array, active: Array, phase: str | None) -> Solution:
+def flash(packed: Packed, T: Array, p: Array, z: Array, active: Array, phase: str | None) -> MixtureSolution:
     """With a `phase` the feed stays whole: on that branch, or for "homogeneous" on the one of lower Gibbs energy."""
     if phase in ("liquid", "vapor"):
         return on_branch(packed, T, p, z, active, np.full(T.shape, phase == "liquid"))
 
     def improve(now: _Round) -> _Round:
-        return _next_round(packed, z, now, stability.test(packed, now.plane, now.left))
+        return _next_round(packed, z, now, stability.run_test(packed, now.plane, now.left))
 
     first = _first_round(packed, T, p, z, active)
     return _solution(packed, first if phase == "homogeneous" else while_any(lambda now: now.left, improve, first))
 
 
 @stage
-def on_branch(surface: Surface, T: Array, p: Array, z: Array, active: Array, dense: Array) -> Solution:
+def on_branch(surface: Surface, T: Array, p: Array, z: Array, active: Array, dense: Array) -> MixtureSolution:
     root = density(surface, T, p, z, dense, active=active)
-    return Solution.one_phase(T, p, root.rho, z, code(root.found, Status.OK, Status.NO_SOLUTION))
+    return MixtureSolution.one_phase(T, p, root.rho, z, code(root.found, Status.OK, Status.NO_SOLUTION))
 
 
-def _plane(T: Array, p: Array, z: Array, current: Split) -> Plane:
+def _plane(T: Array, p: Array, z: Array, current: PhaseSplit) -> Plane:
     x = compositions(z, current.ln_K, *current.shares)[:, 0]
     # Once there is a vapour, only another liquid can be missing.
     by_raoult = (current.shares[1] == 0) | (jnp.minimum(*current.place[1]) > 1)
@@ -58,47 +59,49 @@ def _plane(T: Array, p: Array, z: Array, current: Split) -> Plane:
 @stage
 def _first_round(surface: Surface, T: Array, p: Array, z: Array, active: Array) -> _Round:
     pair = jnp.zeros((2, *T.shape))
-    nothing = Split(0 * z, pair, pair, jnp.stack([pair, pair]), 0 * z, jnp.full_like(T, jnp.inf))
+    nothing = PhaseSplit(0 * z, pair, pair, jnp.stack([pair, pair]), 0 * z, jnp.full_like(T, jnp.inf))
     feed = pool.once(partial(_whole_feed, surface), (T, p, z), nothing, active, lanes=pool.lanes_for(len(z)))
     found = jnp.isfinite(feed.gibbs)
     return _Round(feed, _plane(T, p, z, feed), code(found, Status.OK, Status.NO_SOLUTION), found, jnp.int32(0))
 
 
 @stage
-def _next_round(surface: Surface, z: Array, now: _Round, verdict: Verdict) -> _Round:
+def _next_round(surface: Surface, z: Array, now: _Round, test: StabilityTest) -> _Round:
     current, (T, p, *_), status, left, splits = now
-    whole, trials = current.shares[1] == 0, verdict.trials
+    whole, trials = current.shares[1] == 0, test.trials
     unstable = left & (reduce(jnp.fmin, trials.distance) < jnp.where(whole, BELOW_PLANE, BELOW_SHARED_PLANE))
     better = _split_again(surface, T, p, z, current, trials, unstable & (splits < _MOST_SPLITS))
     gained = better.gibbs < current.gibbs + jnp.where(whole, 1e-10, -1e-11)
-    status = code(left & whole & ~verdict.ended & ~unstable, Status.NOT_CONVERGED, status)
+    status = code(left & whole & ~test.ended & ~unstable, Status.NOT_CONVERGED, status)
     status = code(unstable & ~gained, code(whole, Status.NOT_CONVERGED, Status.SECOND_LIQUID), status)
-    out_of_reach = verdict.out_of_reach | (verdict.near_reach & (status == int(Status.NOT_CONVERGED)))
+    out_of_reach = test.out_of_reach | (test.near_reach & (status == int(Status.NOT_CONVERGED)))
     status = code(left & ~gained & out_of_reach, Status.PHASE_OUT_OF_REACH, status)
     current = select(gained, better, current)
     return _Round(current, _plane(T, p, z, current), status, gained, splits + 1)
 
 
 @stage
-def _solution(_: Surface, last: _Round) -> Solution:
+def _solution(_: Surface, last: _Round) -> MixtureSolution:
     end, T, p = last.current, last.plane.T, last.plane.p
     # Molar densities would not tell the liquid: a compressed light gas has more molecules than a heavy oil.
     swap = end.place[1, 1] > end.place[1, 0]
     rho, ln_K, q = select(swap, (end.rho[::-1], -end.ln_K, end.shares[0]), (end.rho, end.ln_K, end.shares[1]))
-    return Solution(T, p, rho, ln_K, jnp.where(end.shares[1] > 0, jnp.minimum(q, 1.0), jnp.nan), last.status)
+    return MixtureSolution(T, p, rho, ln_K, jnp.where(end.shares[1] > 0, jnp.minimum(q, 1.0), jnp.nan), last.status)
 
 
-def _whole_feed(surface: Surface, feed: tuple[Array, Array, Array]) -> Split:
+def _whole_feed(surface: Surface, feed: tuple[Array, Array, Array]) -> PhaseSplit:
     T, p, z = (jnp.stack([values, values], axis=-2) for values in feed)
     root = density(surface, T, p, z, jnp.broadcast_to(jnp.array([[True], [False]]), T.shape))
     ln_phi = surface.slopes(T, root.rho, z).potentials - jnp.log(p / (root.rho * surface.R * T))
     gibbs = jnp.where(root.found, total(x_ln_x(z) + z * ln_phi), jnp.inf)
     rho, tau, delta, ln_phi, gibbs = lowest(gibbs, (root.rho, root.tau, root.delta, ln_phi, gibbs))
     shares, place = jnp.stack([0 * rho + 1, 0 * rho]), jnp.array([[tau, tau], [delta, delta]])
-    return Split(0 * ln_phi, shares, jnp.stack([rho, rho]), place, ln_phi, gibbs)
+    return PhaseSplit(0 * ln_phi, shares, jnp.stack([rho, rho]), place, ln_phi, gibbs)
 
 
-def _split_again(surface: Surface, T: Array, p: Array, z: Array, now: Split, trials: Trials, active: Array) -> Split:
+def _split_again(
+    surface: Surface, T: Array, p: Array, z: Array, now: PhaseSplit, trials: Trials, active: Array
+) -> PhaseSplit:
     """Pair the lowest trial with each phase that there is; for a whole feed, also with a trial on its other side."""
     new, whole = lowest(trials.distance, trials), now.shares[1] == 0
     shifts = normalised(z[:, None] * jnp.exp(trials.u)) - z[:, None]

@@ -21,8 +21,9 @@ from jaxeos.solvers.bracket import code, select
 from jaxeos.solvers.mixture import at_pressure, continuation, scan, stability, two_phase
 from jaxeos.solvers.mixture.continuation import Path, Route, free, held
 from jaxeos.solvers.mixture.density import on_outer_branch
-from jaxeos.solvers.mixture.phases import Solution
-from jaxeos.solvers.stages import Packed, stage, where_any, while_any
+from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.stages import stage, where_any, while_any
 
 
 class _Attempt(NamedTuple):
@@ -46,15 +47,15 @@ _SCANNING = len(_ATTEMPTS) - 1
 _MOST_ROUNDS = 250
 
 
-class _Wanted(NamedTuple):
+class _QualityInputs(NamedTuple):
     at_T: Array  # one truth value, so that both pairs share their compiled code
     given: Array
     q: Array
     z: Array
 
 
-class _Search(NamedTuple):
-    best: Solution  # or no solution, with the reason so far
+class _QualitySearch(NamedTuple):
+    best: MixtureSolution  # or no solution, with the reason so far
     rank: Array
     seed: Array  # the unknowns of an equilibrium, or NaN
     scan: scan.Scan
@@ -64,20 +65,22 @@ class _Search(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    solution: Solution
+    solution: MixtureSolution
     regular: Array  # q rises with T, or falls with p
     alone: Array  # no rival is to be expected
 
 
-def flash(packed: Packed, at_T: bool, given: Array, q: Array, z: Array, active: Array, thorough: bool) -> Solution:
+def flash(
+    packed: Packed, at_T: bool, given: Array, q: Array, z: Array, active: Array, thorough: bool
+) -> MixtureSolution:
     """Unless `thorough`, nothing is scanned and nothing is tested for stability."""
-    wanted = _Wanted(np.array(at_T), given, q, z)  # type: ignore[arg-type]
+    wanted = _QualityInputs(np.array(at_T), given, q, z)  # type: ignore[arg-type]
 
-    def climb(search: _Search) -> _Search:
+    def climb(search: _QualitySearch) -> _QualitySearch:
         rung = at_pressure.flash(packed, *_next_rung(packed, wanted, search), z, search.scanning, None)
         return _seeded(packed, wanted, search, rung)
 
-    def improve(search: _Search) -> _Search:
+    def improve(search: _QualitySearch) -> _QualitySearch:
         if thorough:
             search = where_any(search.scanning, climb, search)
         search, candidate = _attempted(packed, wanted, search)
@@ -89,36 +92,36 @@ def flash(packed: Packed, at_T: bool, given: Array, q: Array, z: Array, active: 
 
 
 @stage
-def _start(surface: Surface, wanted: _Wanted, active: Array) -> _Search:
+def _start(surface: Surface, wanted: _QualityInputs, active: Array) -> _QualitySearch:
     at_T, given, q, z = wanted
     too_hot = at_T & (given > scan.too_hot(surface, z))
     nothing = jnp.full((len(z) + 5, *q.shape), jnp.nan, float)
     best = two_phase.solution_of(nothing, code(too_hot, Status.ABOVE_CRITICAL, Status.NOT_CONVERGED))
     first = scan.start(surface, at_T, given, z)
-    return _Search(best, q + np.inf, nothing, first, active, active & False, jnp.int32(0))
+    return _QualitySearch(best, q + np.inf, nothing, first, active, active & False, jnp.int32(0))
 
 
 @stage
-def _next_rung(_: Surface, wanted: _Wanted, search: _Search) -> tuple[Array, Array]:
+def _next_rung(_: Surface, wanted: _QualityInputs, search: _QualitySearch) -> tuple[Array, Array]:
     value = jnp.exp(search.scan.level)
     return select(wanted.at_T, (wanted.given, value), (value, wanted.given))
 
 
 @stage
-def _seeded(surface: Surface, wanted: _Wanted, search: _Search, rung: Solution) -> _Search:
+def _seeded(surface: Surface, wanted: _QualityInputs, search: _QualitySearch, rung: MixtureSolution) -> _QualitySearch:
     onward = scan.advanced(surface, wanted.at_T, wanted.q, wanted.z, search.scan, rung)
     return search._replace(seed=jnp.where(rung.two_phase, two_phase.unknowns_of(rung), jnp.nan), scan=onward)
 
 
 @stage
-def _attempted(surface: Surface, wanted: _Wanted, search: _Search) -> tuple[_Search, _Candidate]:
+def _attempted(surface: Surface, wanted: _QualityInputs, search: _QualitySearch) -> tuple[_QualitySearch, _Candidate]:
     (at_T, given, q, z), lanes = wanted, pool.lanes_for(len(wanted.z))
     k = jnp.minimum(search.rounds, _SCANNING)
     plan = _Attempt(*(jnp.array(column)[k] for column in zip(*_ATTEMPTS, strict=True)))  # type: ignore[arg-type]
     seeding, T_reducing = jnp.asarray(plan.warmth > 0), surface.residual.reducing(fractions(z))[0]
     holds_T, level = at_T | seeding, jnp.where(seeding, plan.warmth * T_reducing, given)
     left = search.left & (search.scanning | (search.rank > 0)) & ~(plan.from_seed & jnp.isnan(search.seed[0]))
-    feed = level, jnp.where(plan.from_dew_point, 1.0, q), plan.pressure * weighted(z, surface.marks.pc), z
+    feed = level, jnp.where(plan.from_dew_point, 1.0, q), plan.pressure * weighted(z, surface.constants.pc), z
     estimate = partial(continuation.estimate, surface, holds_T)
     start = pool.once(estimate, feed, search.seed, left & ~plan.from_seed, lanes=lanes)
     # An estimate must keep its phases well apart; a seed is a solution, however alike they are.
@@ -152,8 +155,8 @@ def _stays_dissolved(surface: Surface, path: Path, z: Array) -> Array:
     Each ln K is extended as a straight line in 1/T to the cold end of the range, which overrates a gas's.
     """
     T, q, slopes = jnp.exp(path.anchor[-3]), path.anchor[-1], path.by_q[:-5] / path.by_q[-3]
-    slopes = jnp.where(T > 1.2 * per_term(T, surface.marks.Tc)[0], slopes, jnp.maximum(slopes, 0.0))
-    way = jnp.maximum(T / weighted(z, surface.marks.T_min) - 1, 0.0)
+    slopes = jnp.where(T > 1.2 * per_term(T, surface.constants.Tc)[0], slopes, jnp.maximum(slopes, 0.0))
+    way = jnp.maximum(T / weighted(z, surface.constants.T_min) - 1, 0.0)
     K = jnp.exp(jnp.clip(path.anchor[:-5] - slopes * way, -200, 200))
     return ~(total(z * (K - 1) / (1 - q + q * K)) > 1e-6)
 
@@ -166,7 +169,9 @@ def _has_outer_roots(surface: Surface, found: tuple[Array, Array]) -> Array:
 
 
 @stage
-def _weighed(surface: Surface, wanted: _Wanted, search: _Search, candidate: _Candidate, *, thorough: bool) -> _Search:
+def _weighed(
+    surface: Surface, wanted: _QualityInputs, search: _QualitySearch, candidate: _Candidate, *, thorough: bool
+) -> _QualitySearch:
     """Keep the better one: stable, then with a vapour, not too cold, regular, and at the lower p or T."""
     (at_T, _, _, z), found = wanted, candidate.solution
     unstable, liquids = found.status != int(Status.OK), stability.are_both_liquids(surface, z, found)

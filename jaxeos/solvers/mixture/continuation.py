@@ -12,7 +12,7 @@ from jaxeos.solvers import pool
 from jaxeos.solvers.bracket import select
 from jaxeos.solvers.mixture import two_phase
 from jaxeos.solvers.mixture.density import density
-from jaxeos.solvers.mixture.phases import Solution, compositions
+from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
 from jaxeos.solvers.mixture.two_phase import POSITION
 
 
@@ -74,7 +74,7 @@ def estimate(surface: Surface, at_T: Array, feed: tuple[Array, ...]) -> Array:
     delta = jnp.stack(
         [jnp.maximum(root.delta[0], 1.4), jnp.where(root.tau[1] > 1, jnp.minimum(root.delta[1], 0.6), root.delta[1])]
     )
-    return two_phase.unknowns_of(Solution(T, p, root.rho * delta / root.delta, ln_K, q, q))
+    return two_phase.unknowns_of(MixtureSolution(T, p, root.rho * delta / root.delta, ln_K, q, q))
 
 
 def follow(surface: Surface, at_T: Array, z: Array, route: Route, active: Array) -> Path:

@@ -19,7 +19,7 @@ from jaxeos.properties.surface import Surface
 from jaxeos.solvers import pool
 from jaxeos.solvers.bracket import code, iterate_until_done, outcome
 from jaxeos.solvers.linear import identity
-from jaxeos.solvers.mixture.phases import Solution
+from jaxeos.solvers.mixture.phases import MixtureSolution
 from jaxeos.solvers.stages import stage
 
 _GRID = np.linspace(0.0, 1.0, 32)
@@ -54,16 +54,16 @@ class _Bracket(NamedTuple):
 
 
 @stage
-def critical_point(surface: Surface, z: Array, active: Array) -> tuple[Solution, Array]:
+def critical_point(surface: Surface, z: Array, active: Array) -> tuple[MixtureSolution, Array]:
     """The solution, and the direction e."""
-    nothing = Solution.one_phase(z[0], z[0], z[0], z, code(active, Status.OK, Status.NO_CRITICAL_POINT))
+    nothing = MixtureSolution.one_phase(z[0], z[0], z[0], z, code(active, Status.OK, Status.NO_CRITICAL_POINT))
     return pool.once(partial(_search, surface), z, (nothing, z), active, lanes=4)
 
 
-def _search(surface: Surface, z: Array) -> tuple[Solution, Array]:
+def _search(surface: Surface, z: Array) -> tuple[MixtureSolution, Array]:
     v_reducing = surface.residual.reducing(fractions(z))[1]
     x = jnp.broadcast_to(z[:, None], (len(z), len(_GRID), *z.shape[1:]))
-    top = jnp.log(1.5 * largest(jnp.where(z > 0, surface.marks.Tc[:, None], 0.0)))
+    top = jnp.log(1.5 * largest(jnp.where(z > 0, surface.constants.Tc[:, None], 0.0)))
 
     def refine(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high, start, found, _, _ = carry
@@ -91,7 +91,7 @@ def _search(surface: Surface, z: Array) -> tuple[Solution, Array]:
     T, rho = jnp.exp(root[:2])
     p = rho * surface.R * T * surface.slopes(T, rho, z).Z(z)
     status = code(found & (jump < 0.01) & (p > 0), Status.OK, Status.NO_CRITICAL_POINT)
-    return Solution.one_phase(T, p, rho, z, status), root[2:]
+    return MixtureSolution.one_phase(T, p, rho, z, status), root[2:]
 
 
 def _limit_of_stability(surface: Surface, rho: Array, x: Array, start: Array, active: Array) -> tuple[Array, ...]:

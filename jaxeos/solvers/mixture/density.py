@@ -8,11 +8,11 @@ short steps, and gives that branch up as soon as the isotherm stops bending as a
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeos._jax.fusion import fused
+from jaxeos.models.autodiff import nested_jvp
 from jaxeos.models.mixture.algebra import fractions
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
@@ -117,11 +117,7 @@ def _has_left_branch(walk: _Walk, pressure: Array, slope: Array, liquid: Array) 
 
 def _pressure(alphar: Callable[[Array], Array], delta: Array) -> tuple[Array, Array]:
     """δZ and its slope in δ."""
-
-    def alphar_slope(at: Array) -> Array:
-        return jax.jvp(alphar, (at,), (delta,))[1]
-
-    first, second = jax.jvp(alphar_slope, (delta,), (delta,))
+    first, second = nested_jvp(alphar, [delta], ((1,), (2,)), [delta])
     return delta * (1 + first), 1 + 2 * first + second
 
 

@@ -13,7 +13,7 @@ from jaxeos.solvers.linear import downhill, identity
 from jaxeos.solvers.mixture.density import density
 
 
-class Solution(NamedTuple):
+class MixtureSolution(NamedTuple):
     """In one phase `q` is NaN, ln K is zero and both densities are the same. Otherwise the liquid comes first.
 
     Among the solvers SECOND_LIQUID means metastable. Two liquids that are stable get that status last of all.
@@ -27,8 +27,8 @@ class Solution(NamedTuple):
     status: Array
 
     @staticmethod
-    def one_phase(T: Array, p: Array, rho: Array, z: Array, status: Array) -> "Solution":
-        return Solution(T, p, jnp.stack([rho, rho]), jnp.zeros_like(z), jnp.full_like(T, jnp.nan), status)
+    def one_phase(T: Array, p: Array, rho: Array, z: Array, status: Array) -> "MixtureSolution":
+        return MixtureSolution(T, p, jnp.stack([rho, rho]), jnp.zeros_like(z), jnp.full_like(T, jnp.nan), status)
 
     @property
     def ok(self) -> Array:
@@ -43,7 +43,11 @@ class Solution(NamedTuple):
         """Such a solution holds the supersaturated state, which can guide a search but is not returned."""
         return self.status == int(Status.PHASE_OUT_OF_REACH)
 
-    def marked(self, condition: Array, status: Any) -> "Solution":
+    def transposed(self) -> "MixtureSolution":
+        """With the states on the other end of each array: the solvers have them last, and the runtime first."""
+        return MixtureSolution(*(leaf.T for leaf in self))
+
+    def marked(self, condition: Array, status: Any) -> "MixtureSolution":
         return self._replace(status=code(condition, status, self.status))
 
     def compositions(self, z: Array) -> Array:
@@ -59,7 +63,7 @@ def compositions(z: Array, ln_K: Array, first: Array, second: Array) -> Array:
     return amounts * (1 / total(amounts))
 
 
-class Phase(NamedTuple):
+class TrialPhase(NamedTuple):
     rho: Array
     place: Array  # τ and δ
     ln_phi: Array
@@ -67,7 +71,7 @@ class Phase(NamedTuple):
     found: Array
 
 
-def phase_at(surface: Surface, T: Array, p: Array, x: Array, place: Array) -> Phase:
+def phase_at(surface: Surface, T: Array, p: Array, x: Array, place: Array) -> TrialPhase:
     """The phase on the branch of `place`, which is (τ, δ) of an earlier one; τ is NaN if only the side is known."""
     root = density(surface, T, p, x, place[1] > 1, near=(place[0], place[1]), tolerance=1e-3)
     local = surface.expand(T, root.rho, x)
@@ -78,7 +82,7 @@ def phase_at(surface: Surface, T: Array, p: Array, x: Array, place: Array) -> Ph
     ln_phi = local.gradient - jnp.log(Z) + push * step
     slopes = local.curvature + 1 - push[:, None] * (push * softness)[None]
     found = root.found & (softness > 0) & (jnp.abs(step) < 1e-4)
-    return Phase(root.rho * (1 + step), jnp.stack([root.tau, root.delta]), ln_phi, slopes, found)
+    return TrialPhase(root.rho * (1 + step), jnp.stack([root.tau, root.delta]), ln_phi, slopes, found)
 
 
 def side(dense: Array) -> Array:

@@ -14,7 +14,7 @@ from jaxeos.models.mixture.algebra import largest, total, weighted
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code, select
-from jaxeos.solvers.mixture.phases import Solution
+from jaxeos.solvers.mixture.phases import MixtureSolution
 
 _HIGHEST_PRESSURE = 3e8
 _FINEST = 1 / 24  # of a stride
@@ -39,19 +39,19 @@ class Scan(NamedTuple):
 
 def too_hot(surface: Surface, z: Array) -> Array:
     """Above this temperature nothing boils, though two dense gases may still separate."""
-    return 1.3 * largest(jnp.where(z > 0, per_term(z[0], surface.marks.Tc)[0], 0.0))
+    return 1.3 * largest(jnp.where(z > 0, per_term(z[0], surface.constants.Tc)[0], 0.0))
 
 
 def start(surface: Surface, at_T: Array, given: Array, z: Array) -> Scan:
     dew_pressure = 1 / total(z * jnp.exp(-jnp.clip(surface.raoult(given, jnp.ones_like(given)), -200, 200)))
-    coldest = jnp.maximum(0.8 * weighted(z, surface.marks.T_min), 0.2 * weighted(z, surface.marks.Tc))
-    level = jnp.log(jnp.where(at_T, 0.2 * jnp.minimum(dew_pressure, weighted(z, surface.marks.pc)), coldest))
+    coldest = jnp.maximum(0.8 * weighted(z, surface.constants.T_min), 0.2 * weighted(z, surface.constants.Tc))
+    level = jnp.log(jnp.where(at_T, 0.2 * jnp.minimum(dew_pressure, weighted(z, surface.constants.pc)), coldest))
     top = jnp.log(jnp.where(at_T, _HIGHEST_PRESSURE, too_hot(surface, z)))
     low, high = (_Rung(end, 0 * level - 1, *[level * np.nan] * 3) for end in (level - np.inf, level + np.inf))
     return Scan(level, level + np.inf, top, low, high, jnp.zeros(level.shape, jnp.int32))
 
 
-def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flash: Solution) -> Scan:
+def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flash: MixtureSolution) -> Scan:
     """Take in the flash at the latest level, and choose the next."""
     x = flash.compositions(z)
     dense_delta, delta = surface.reduced(flash.T, flash.rho, x)[1]
@@ -60,7 +60,7 @@ def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flas
     rung = _Rung(scan.level, kind, jnp.where(flash.two_phase, flash.q, jnp.nan), delta, dense_delta)
     low, high = select((kind == scan.low.kind) | jnp.isinf(scan.low.level), (rung, scan.high), (scan.low, rung))
 
-    thin = jnp.log(0.1 * weighted(z, surface.marks.pc)) - low.level
+    thin = jnp.log(0.1 * weighted(z, surface.constants.pc)) - low.level
     stride = jnp.where(at_T, jnp.maximum(0.35, thin / 4), 0.05)
     shut = high.level - low.level < _FINEST * stride
     gap = code(flash.out_of_reach & (scan.gap == 0), Status.PHASE_OUT_OF_REACH, scan.gap)

@@ -24,8 +24,9 @@ from jaxeos.solvers import pool
 from jaxeos.solvers.bracket import code, select
 from jaxeos.solvers.mixture import at_pressure, stability, two_phase
 from jaxeos.solvers.mixture.density import on_outer_branch
-from jaxeos.solvers.mixture.phases import Solution
-from jaxeos.solvers.stages import Packed, stage, while_any
+from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.stages import stage, while_any
 
 _CALORIC = ("h", "s", "u")
 _MOST_FLASHES = 150
@@ -63,10 +64,10 @@ class _Wanted(NamedTuple):
     z: Array
 
 
-class _Probe(NamedTuple):
+class _Trial(NamedTuple):
     """A flash with its miss, which rises with the level, and the level that Newton's method would go to."""
 
-    solution: Solution
+    solution: MixtureSolution
     level: Array  # ln T or ln p
     miss: Array
     proposal: Array
@@ -76,21 +77,21 @@ class _Probe(NamedTuple):
 
 class _Search(NamedTuple):
     level: Array
-    low: _Probe
-    high: _Probe
+    low: _Trial
+    high: _Trial
     last_step: Array
     step_before: Array
     trust: Array  # the highest degree of doubt that is believed
-    candidate: Solution  # the two-phase solution that proposed this level, if its status is OK
+    candidate: MixtureSolution  # the two-phase solution that proposed this level, if its status is OK
     candidate_gibbs: Array
-    result: Solution
+    result: MixtureSolution
     left: Array
     T: Array
     p: Array
     flashes: Array
 
 
-def flash(packed: Packed, givens: dict[str, Array], z: Array, active: Array, phase: str | None) -> Solution:
+def flash(packed: Packed, givens: dict[str, Array], z: Array, active: Array, phase: str | None) -> MixtureSolution:
     (held, first), (sought, second) = givens.items()
     goal = Goal(held, _CALORIC if sought in _CALORIC else (sought,))
     wanted = _Wanted(first, second, np.full(first.shape, goal.choices.index(sought)), z)  # type: ignore[arg-type]
@@ -110,10 +111,10 @@ def _own_pressure(surface: Surface, T: Array, rho: Array, z: Array) -> Array:
 
 
 @stage
-def _at_density(surface: Surface, T: Array, rho: Array, z: Array, active: Array) -> Solution:
+def _at_density(surface: Surface, T: Array, rho: Array, z: Array, active: Array) -> MixtureSolution:
     p = _own_pressure(surface, T, rho, z)
     outer = on_outer_branch(surface, T, p, rho, z, active)
-    return Solution.one_phase(T, p, rho, z, code(outer, Status.OK, Status.UNSTABLE))
+    return MixtureSolution.one_phase(T, p, rho, z, code(outer, Status.OK, Status.UNSTABLE))
 
 
 def _conditions(goal: Goal, held: Array, level: Array) -> tuple[Array, Array]:
@@ -125,21 +126,21 @@ def _start(surface: Surface, wanted: _Wanted, active: Array, *, goal: Goal, is_l
     held, target, _, z = wanted
     if goal.varied == "T":
         T_reducing = surface.residual.reducing(fractions(z))[0]
-        all_in_range = largest(jnp.where(z > 0, per_term(held, surface.marks.T_min)[0], 0.0))
+        all_in_range = largest(jnp.where(z > 0, per_term(held, surface.constants.T_min)[0], 0.0))
         level = jnp.log(0.7 * T_reducing if is_liquid else 1.05 * jnp.maximum(T_reducing, all_in_range))
     else:
         p = _own_pressure(surface, held, target, z) if "rho" in goal.choices else 0 * held
-        level = jnp.log(jnp.where((p > 0) & (p < 1e9), p, 0.1 * weighted(z, surface.marks.pc)))
+        level = jnp.log(jnp.where((p > 0) & (p < 1e9), p, 0.1 * weighted(z, surface.constants.pc)))
     far, unsolved = jnp.full_like(held, jnp.inf), jnp.full(held.shape, int(Status.NOT_CONVERGED), jnp.int32)
-    nothing = Solution.one_phase(held, held, held, z, unsolved)
-    low, high = (_Probe(nothing, end, end, end, far, active & False) for end in (-far, far))
+    nothing = MixtureSolution.one_phase(held, held, held, z, unsolved)
+    low, high = (_Trial(nothing, end, end, end, far, active & False) for end in (-far, far))
     conditions = _conditions(goal, held, level)
     return _Search(level, low, high, far, far, 0 * unsolved, nothing, far, nothing, active, *conditions, jnp.int32(0))
 
 
 @stage
 def _step(
-    surface: Surface, wanted: _Wanted, search: _Search, solution: Solution, *, goal: Goal, may_split: bool
+    surface: Surface, wanted: _Wanted, search: _Search, solution: MixtureSolution, *, goal: Goal, may_split: bool
 ) -> _Search:
     """Take in the flash at the latest level, and choose the next."""
     known, blank = search.left & (solution.ok | solution.out_of_reach), (jnp.full_like(search.T, jnp.nan),) * 3
@@ -150,11 +151,11 @@ def _step(
     doubt = code(solution.out_of_reach | (miss * newton > 0), _UNSOUND, doubt)
     doubted = known & (doubt > search.trust) & ((miss > -1e-9) if colder else (miss < 1e-9))
     known, (miss, newton) = known & ~doubted, select(doubted, blank[:2], (miss, newton))
-    probe = _Probe(solution, search.level, miss, search.level + newton, gibbs, doubted)
+    latest = _Trial(solution, search.level, miss, search.level + newton, gibbs, doubted)
     # Without a root the state is too cold, or too compressed.
-    too_cold = colder & (doubted | (search.T < weighted(wanted.z, surface.marks.Tc)))
+    too_cold = colder & (doubted | (search.T < weighted(wanted.z, surface.constants.Tc)))
     too_low = jnp.where(jnp.isnan(miss), too_cold, miss < 0)
-    low, high = select(too_low, (probe, search.high), (search.low, probe))
+    low, high = select(too_low, (latest, search.high), (search.low, latest))
     low, high, trust = _widened(low, high, search.trust)
 
     arrived = known & jnp.isnan(solution.q) & ((jnp.abs(newton) < 1e-12) | (jnp.abs(miss) < 1e-13))
@@ -162,9 +163,9 @@ def _step(
     if may_split:
         confirmed = known & candidate.ok & (jnp.abs(candidate_gibbs - gibbs) < 1e-9)
         result, arrived = select(confirmed, candidate._replace(status=solution.status), result), arrived | confirmed
-        candidate, candidate_gibbs = _two_phases(surface, goal, probe, low, high, wanted, known & ~arrived)
+        candidate, candidate_gibbs = _two_phases(surface, goal, latest, low, high, wanted, known & ~arrived)
 
-    level, candidate = _next_level(goal, search, probe, low, high, too_low, candidate)
+    level, candidate = _next_level(goal, search, latest, low, high, too_low, candidate)
     shut = high.level - low.level < 1e-13 * (1 + jnp.abs(level))
     arrived |= shut & known & (jnp.abs(miss) < 1e-9)
     three_phases = shut & (low.solution.two_phase | high.solution.two_phase) & low.solution.ok & high.solution.ok
@@ -191,20 +192,20 @@ def _step(
     return _Search(*select(search.left, moved, search[:-1]), search.flashes + 1)  # type: ignore[call-arg]
 
 
-def _widened(low: _Probe, high: _Probe, trust: Array) -> tuple[_Probe, _Probe, Array]:
+def _widened(low: _Trial, high: _Trial, trust: Array) -> tuple[_Trial, _Trial, Array]:
     """Where the bracket has closed on a doubted end, that end is given up and more is believed."""
     at_edge = (low.doubted | high.doubted) & (high.level - low.level < jnp.where(trust == 0, 2e-2, 1e-3))
 
-    def opened(end: _Probe, level: float) -> _Probe:
+    def opened(end: _Trial, level: float) -> _Trial:
         gone = at_edge & end.doubted
         return end._replace(level=jnp.where(gone, level, end.level), doubted=end.doubted & ~gone)
 
     return opened(low, -np.inf), opened(high, np.inf), trust + at_edge
 
 
-def _measure(surface: Surface, goal: Goal, probed: tuple[Solution, _Wanted]) -> tuple[Array, Array, Array]:
+def _measure(surface: Surface, goal: Goal, flashed: tuple[MixtureSolution, _Wanted]) -> tuple[Array, Array, Array]:
     """The miss, Newton's step in the level as if no phase changed its amount, and g/RT less its part in T."""
-    solution, (_, target, choice, z) = probed
+    solution, (_, target, choice, z) = flashed
     T, q = jnp.stack([solution.T] * 2), jnp.nan_to_num(solution.q)
     point = surface.point(T, solution.rho, solution.compositions(z))[0]
 
@@ -233,21 +234,21 @@ def _measure(surface: Surface, goal: Goal, probed: tuple[Solution, _Wanted]) -> 
 def _two_phases(
     surface: Surface,
     goal: Goal,
-    probe: _Probe,
-    low: _Probe,
-    high: _Probe,
+    latest: _Trial,
+    low: _Trial,
+    high: _Trial,
     wanted: _Wanted,
     active: Array,
-) -> tuple[Solution, Array]:
-    """Two phases and their Gibbs energy, starting from the probe's, or from the ends' liquid and vapour."""
+) -> tuple[MixtureSolution, Array]:
+    """Two phases and their Gibbs energy, starting from the latest flash's, or from the ends' liquid and vapour."""
     held, z = wanted.held, wanted.z
     denser, lighter = (low, high) if goal.varied == "T" else (high, low)
     rho = jnp.stack([denser.solution.rho[0], lighter.solution.rho[1]])
     across = jnp.isfinite(denser.miss + lighter.miss) & (rho[0] > 1.05 * rho[1])
     q = denser.miss / (denser.miss - lighter.miss)
     bridged = lighter.solution._replace(T=denser.solution.T, rho=rho, ln_K=jnp.zeros_like(z), q=q)
-    split = ~jnp.isnan(probe.solution.q)
-    start = two_phase.unknowns_of(select(split, probe.solution, bridged))
+    split = ~jnp.isnan(latest.solution.q)
+    start = two_phase.unknowns_of(select(split, latest.solution, bridged))
 
     def iterate(fixed: _Wanted, state: tuple[Array, ...]) -> tuple[Any, Array]:
         (held, target, choice, z), (unknowns, *_) = fixed, state
@@ -276,21 +277,21 @@ def _two_phases(
 
 
 def _next_level(
-    goal: Goal, search: _Search, probe: _Probe, low: _Probe, high: _Probe, too_low: Array, candidate: Solution
-) -> tuple[Array, Solution]:
+    goal: Goal, search: _Search, latest: _Trial, low: _Trial, high: _Trial, too_low: Array, candidate: MixtureSolution
+) -> tuple[Array, MixtureSolution]:
     def inside(level: Array) -> Array:
         return (level > low.level) & (level < high.level)
 
     closed, reach = jnp.isfinite(high.level - low.level), 0.25 if goal.varied == "T" else 3.0
-    level = jnp.where(inside(probe.proposal), probe.proposal, jnp.where(too_low, high.proposal, low.proposal))
-    level = jnp.clip(level, probe.level - reach, probe.level + reach)
-    slow = closed & (jnp.abs(level - probe.level) > search.step_before / 2)
+    level = jnp.where(inside(latest.proposal), latest.proposal, jnp.where(too_low, high.proposal, low.proposal))
+    level = jnp.clip(level, latest.level - reach, latest.level + reach)
+    slow = closed & (jnp.abs(level - latest.level) > search.step_before / 2)
     fallback = jnp.where(
-        closed, (low.level + high.level) / 2, probe.level + jnp.where(jnp.isinf(high.level), reach, -reach)
+        closed, (low.level + high.level) / 2, latest.level + jnp.where(jnp.isinf(high.level), reach, -reach)
     )
     level = jnp.where(inside(level) & ~slow, level, fallback)
 
     own = jnp.log(getattr(candidate, goal.varied))
-    refuted = search.candidate.ok & (jnp.abs(own - probe.level) < 1e-9)
+    refuted = search.candidate.ok & (jnp.abs(own - latest.level) < 1e-9)
     worth_testing = candidate.ok & (own > low.level - 1e-9) & (own < high.level + 1e-9) & ~refuted
     return jnp.where(worth_testing, own, level), candidate.marked(~worth_testing, Status.NOT_CONVERGED)

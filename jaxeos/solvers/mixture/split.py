@@ -19,7 +19,7 @@ from jaxeos.solvers.linear import downhill, identity
 from jaxeos.solvers.mixture.phases import compositions, phase_at
 
 
-class Split(NamedTuple):
+class PhaseSplit(NamedTuple):
     """Two phases in either order. K is the second's fractions over the first's."""
 
     ln_K: Array
@@ -31,15 +31,15 @@ class Split(NamedTuple):
 
 
 class _Descent(NamedTuple):
-    best: Split
+    best: PhaseSplit
     step: Array
     miss: Array
 
 
-def split(surface: Surface, T: Array, p: Array, z: Array, ln_K: Array, place: Array, active: Array) -> Split:
+def split(surface: Surface, T: Array, p: Array, z: Array, ln_K: Array, place: Array, active: Array) -> PhaseSplit:
     """From a guess of ln K and of where the phases are. `gibbs` is infinite where no split was found."""
     halves, never = jnp.full((2, *T.shape), 0.5), jnp.full_like(T, jnp.inf)
-    start = _Descent(Split(ln_K, halves, halves, place, ln_K, never), jnp.zeros_like(ln_K), never)
+    start = _Descent(PhaseSplit(ln_K, halves, halves, place, ln_K, never), jnp.zeros_like(ln_K), never)
     lanes = pool.lanes_for(len(z)) // 2
     (best, _, miss), done = pool.repeat(partial(_descend, surface), (T, p, z), start, active, limit=100, lanes=lanes)
     distinct = (total(z * jnp.abs(best.ln_K)) > 1e-6) | (jnp.abs(best.rho[0] / best.rho[1] - 1) > 1e-5)
@@ -72,7 +72,7 @@ def _descend(surface: Surface, feed: tuple[Array, Array, Array], descent: _Desce
     miss = size(g)
     step = jnp.where(miss > 1, jnp.clip(-g, -50, 50), newton / jnp.maximum(1.0, size(newton) / 2))
 
-    reached = Split(
+    reached = PhaseSplit(
         ln_K - jnp.where(z > 0, 0.0, g),
         jnp.stack([first, second]),
         phases.rho,

@@ -19,8 +19,9 @@ from jaxeos.properties.surface import Surface
 from jaxeos.solvers import pool
 from jaxeos.solvers.bracket import select
 from jaxeos.solvers.linear import downhill, identity
-from jaxeos.solvers.mixture.phases import Solution, phase_at, side
-from jaxeos.solvers.stages import Packed, stage
+from jaxeos.solvers.mixture.phases import MixtureSolution, phase_at, side
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.stages import stage
 
 BELOW_PLANE = -1e-10
 BELOW_SHARED_PLANE = 100 * BELOW_PLANE  # the plane of two phases is less exact than that of one
@@ -50,7 +51,7 @@ class Trials(NamedTuple):
     began_dense: Array
 
 
-class Verdict(NamedTuple):
+class StabilityTest(NamedTuple):
     trials: Trials
     ended: Array
     out_of_reach: Array  # a component's vapour pressure says that it would condense, and its equation has no liquid
@@ -62,22 +63,22 @@ class Verdict(NamedTuple):
         return jnp.any(self.trials.distance < BELOW_SHARED_PLANE, axis=0)
 
 
-class _Descent(NamedTuple):
+class _TrialDescent(NamedTuple):
     best: Trials
     step: Array
     place: Array
 
 
 @stage
-def test(surface: Surface, plane: Plane, active: Array) -> Verdict:
+def run_test(surface: Surface, plane: Plane, active: Array) -> StabilityTest:
     u, dense, wanted, supercooled = _starts(surface, plane)
     wanted &= active
     planes = jax.tree.map(lambda a: jnp.broadcast_to(a[..., None, :], a.shape[:-1] + wanted.shape), plane)
     untried = Trials(u, jnp.full(wanted.shape, jnp.inf, float), side(dense), jnp.zeros_like(wanted))
-    start = _Descent(untried, jnp.zeros_like(u), side(dense))
+    start = _TrialDescent(untried, jnp.zeros_like(u), side(dense))
     end, done = pool.repeat(partial(_descend, surface), planes, start, wanted, limit=80, lanes=pool.lanes_for(len(u)))
     unexplained = (supercooled > jnp.where(end.best.began_dense, np.log(_SURE_ACTIVITY), 0.0)) & wanted
-    return Verdict(
+    return StabilityTest(
         end.best,
         jnp.all(done | ~wanted, axis=0),
         jnp.any(unexplained & ~(end.best.distance < BELOW_PLANE), axis=0),
@@ -92,7 +93,7 @@ def _starts(surface: Surface, plane: Plane) -> tuple[Array, Array, Array, Array]
     The last array is the estimated ln activity of each pure trial that is below its component's range.
     """
     count, raoult = len(plane.z), surface.raoult(plane.T, plane.p)
-    Tc, pc, T_min = per_term(plane.T, surface.marks.Tc, surface.marks.pc, surface.marks.T_min)
+    Tc, pc, T_min = per_term(plane.T, surface.constants.Tc, surface.constants.pc, surface.constants.T_min)
     ln_z = jnp.log(plane.z)
     poynting = 0.07 * Tc * plane.p / (pc * plane.T)  # a cold liquid's volume is about 0.07 RTc/pc, or a little more
     # From helium or hydrogen a heavy component can separate far above its own critical temperature.
@@ -120,7 +121,7 @@ def _starts(surface: Surface, plane: Plane) -> tuple[Array, Array, Array, Array]
     return u, dense, jnp.stack(wanted), jnp.stack(supercooled)
 
 
-def _descend(surface: Surface, plane: Plane, descent: _Descent) -> tuple[_Descent, Array]:
+def _descend(surface: Surface, plane: Plane, descent: _TrialDescent) -> tuple[_TrialDescent, Array]:
     """One step of Newton's method, or of successive substitution while far away; halved if it led uphill."""
     best, present = descent.best, plane.z > 0
 
@@ -154,22 +155,22 @@ def _descend(surface: Surface, plane: Plane, descent: _Descent) -> tuple[_Descen
     ended = above | below | touching | (size(g) < 1e-10)
 
     began_dense = jnp.where(jnp.isinf(best.distance), phase.place[1] > 1, best.began_dense)
-    onward = _Descent(Trials(u, distance, phase.place, began_dense), step, phase.place)
+    onward = _TrialDescent(Trials(u, distance, phase.place, began_dense), step, phase.place)
     back = descent._replace(step=descent.step / 3)
     return select(lower, onward, back), jnp.where(lower, ended, ~(size(descent.step) > 1e-7))
 
 
-def tested(packed: Packed, z: Array, solution: Solution) -> Solution:
+def tested(packed: Packed, z: Array, solution: MixtureSolution) -> MixtureSolution:
     """Mark the solutions from which a further phase would separate."""
-    return _marked(packed, solution, verdict_on(packed, z, solution))
+    return _marked(packed, solution, test_of(packed, z, solution))
 
 
-def verdict_on(packed: Packed, z: Array, solution: Solution) -> Verdict:
-    return test(packed, *_plane_of(packed, z, solution))
+def test_of(packed: Packed, z: Array, solution: MixtureSolution) -> StabilityTest:
+    return run_test(packed, *_plane_of(packed, z, solution))
 
 
 @stage
-def _plane_of(surface: Surface, z: Array, solution: Solution) -> tuple[Plane, Array]:
+def _plane_of(surface: Surface, z: Array, solution: MixtureSolution) -> tuple[Plane, Array]:
     T, p, x = solution.T, solution.p, solution.compositions(z)
     # The vapour's fugacities are the less noisy.
     ln_phi = surface.slopes(T, solution.rho[1], x[:, 1]).potentials - jnp.log(p / (solution.rho[1] * surface.R * T))
@@ -178,18 +179,18 @@ def _plane_of(surface: Surface, z: Array, solution: Solution) -> tuple[Plane, Ar
 
 
 @stage
-def _marked(_: Surface, solution: Solution, verdict: Verdict) -> Solution:
-    solution = solution.marked(solution.ok & verdict.splits, Status.SECOND_LIQUID)
-    return solution.marked(solution.ok & verdict.out_of_reach, Status.PHASE_OUT_OF_REACH)
+def _marked(_: Surface, solution: MixtureSolution, test: StabilityTest) -> MixtureSolution:
+    solution = solution.marked(solution.ok & test.splits, Status.SECOND_LIQUID)
+    return solution.marked(solution.ok & test.out_of_reach, Status.PHASE_OUT_OF_REACH)
 
 
-def are_both_liquids(surface: Surface, z: Array, solution: Solution) -> Array:
+def are_both_liquids(surface: Surface, z: Array, solution: MixtureSolution) -> Array:
     """The lighter phase is called a liquid if it is dense, and cold enough to boil at its own composition."""
     tau, delta = surface.reduced(solution.T, solution.rho[1], solution.compositions(z)[:, 1])
     return solution.two_phase & (tau > 1) & (delta > 1.5)
 
 
-def is_too_cold(surface: Surface, z: Array, solution: Solution) -> Array:
+def is_too_cold(surface: Surface, z: Array, solution: MixtureSolution) -> Array:
     """Whether either phase is below its range."""
     return jnp.any(surface.is_too_cold(solution.T, solution.compositions(z)), axis=0)
 

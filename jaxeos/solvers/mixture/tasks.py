@@ -1,24 +1,25 @@
-"""The calculations on a mixture, each as a search on plain values and a differentiable assembly.
-
-A task takes a batch along one axis: a tuple of inputs, the last of which is the mole fractions as (state, component).
-"""
+"""The calculations that a mixture offers. The last input is the mole fractions, as (state, component)."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos.api.composition import SUM_TOLERANCE
-from jaxeos.models.mixture.algebra import broadcasting, largest, normalised, total, weighted
+from jaxeos._jax.tracing import broadcasting
+from jaxeos.models.mixture.algebra import largest, normalised, total, weighted
 from jaxeos.properties.mixture_state import MixtureState
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture import assembly, at_pressure, at_quality, critical, search, stability
-from jaxeos.solvers.mixture.phases import Solution
-from jaxeos.solvers.stages import Packed, stage
+from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.packed import Packed, pack
+from jaxeos.solvers.stages import in_blocks, stage
+from jaxeos.solvers.task import Inputs, Task
 
-Inputs = tuple[Any, ...]
+SUM_TOLERANCE = 1e-5  # enough for fractions that were rounded to six places, or held as float32
+CHUNK = 1000  # one size for all batches: an element that is not there costs next to nothing
+_LONG_BATCH, _SHORT_BLOCK = 30_000, 200
 
 PAIRS = (
     *(("T", other) for other in ("p", "rho", "s", "q")),
@@ -26,26 +27,41 @@ PAIRS = (
 )
 
 
-class Task(Protocol):
-    def solve(self, packed: Packed, inputs: Inputs) -> tuple[Solution, Array]:
-        """The solution, and the feed as the solvers take it."""
+class MixtureTask(Task):
+    """A subclass writes `search`, on plain values, and `result`, which is differentiable. Both have the states last."""
 
-    def assemble(self, surface: Surface, inputs: Inputs, solution: Solution) -> MixtureState: ...
+    has_composition = is_staged = True
+    block, gradient_block = 4000, 1000
+
+    def search(self, packed: Packed, inputs: Inputs) -> tuple[MixtureSolution, Array]:
+        """The solution, and the feed as the solvers take it."""
+        raise NotImplementedError
+
+    def result(self, surface: Surface, inputs: Inputs, solution: MixtureSolution) -> MixtureState:
+        raise NotImplementedError
+
+    def evaluate(self, packed: Packed, inputs: Inputs) -> MixtureState:
+        return _result(packed, inputs, self.search(packed, inputs)[0], task=self)
+
+    def solve(self, packed: Packed, inputs: Inputs) -> MixtureSolution:
+        return jax.device_get(self.search(packed, inputs)[0]).transposed()
+
+    def assemble(self, packed: Packed, inputs: Inputs, solution: MixtureSolution) -> MixtureState:
+        return broadcasting(self.result)(packed.model, inputs, solution.transposed())
+
+    def chunk(self, shape: tuple[int, ...]) -> int:
+        return CHUNK
 
 
 @dataclass(frozen=True)
-class Flash:
+class MixtureFlash(MixtureTask):
     """`names` are a pair of PAIRS, or their `_molar` forms. A fit may do without the search for a second liquid."""
 
     names: tuple[str, str]
     phase: str | None = None
     seeks_second_liquid: bool = True
 
-    @property
-    def may_split(self) -> bool:
-        return self.phase is None
-
-    def solve(self, packed: Packed, inputs: Inputs) -> tuple[Solution, Array]:
+    def search(self, packed: Packed, inputs: Inputs) -> tuple[MixtureSolution, Array]:
         (first, second), z, valid = _staged_givens(packed, inputs, names=self.names)
         held, sought = (name.removesuffix("_molar") for name in self.names)
         if sought == "p":
@@ -56,25 +72,53 @@ class Flash:
             solution = search.flash(packed, {held: first, sought: second}, z, valid, self.phase)
         return finished(packed, z, solution, valid), z
 
-    @broadcasting
-    def assemble(self, surface: Surface, inputs: Inputs, solution: Solution) -> MixtureState:
+    def result(self, surface: Surface, inputs: Inputs, solution: MixtureSolution) -> MixtureState:
         values, z, _ = _givens(surface, inputs, names=self.names)
         givens = {name.removesuffix("_molar"): value for name, value in zip(self.names, values, strict=True)}
-        return assembly.assemble(surface, givens, z, solution, may_split=self.may_split)
+        return assembly.assemble(surface, givens, z, solution, may_split=self.phase is None)
+
+    def evaluate(self, packed: Packed, inputs: Inputs) -> MixtureState:
+        return state_of(packed, *self.search(packed, inputs), may_split=self.phase is None)
+
+    def shortcuts(self, size: int) -> list[Task]:
+        return [_InOneProgram(self)] if self.phase and self.names == ("T", "p") and size > _LONG_BATCH else []
 
 
 @dataclass(frozen=True)
-class CriticalPoint:
-    def solve(self, packed: Packed, inputs: Inputs) -> tuple[Solution, Array]:
-        """The critical direction is returned in the place of ln K."""
+class _InOneProgram(MixtureTask):
+    """With the phase given, calling the stages one by one would take a third of the time."""
+
+    flash: MixtureFlash
+
+    def evaluate(self, packed: Packed, inputs: Inputs) -> MixtureState:
+        return _in_short_blocks(packed, inputs, task=self.flash)
+
+    def chunk(self, shape: tuple[int, ...]) -> int:
+        return self.block
+
+
+@dataclass(frozen=True)
+class MixtureCriticalPoint(MixtureTask):
+    """The solution has the critical direction in the place of ln K."""
+
+    def search(self, packed: Packed, inputs: Inputs) -> tuple[MixtureSolution, Array]:
         _, z, valid = _staged_givens(packed, inputs, names=())
         solution, direction = critical.critical_point(packed, z, valid)
         solution = stability.tested(packed, z, solution)
         return finished(packed, z, solution._replace(ln_K=direction), valid), z
 
-    @broadcasting
-    def assemble(self, surface: Surface, inputs: Inputs, solution: Solution) -> MixtureState:
+    def result(self, surface: Surface, inputs: Inputs, solution: MixtureSolution) -> MixtureState:
         return assembly.assemble_critical(surface, _givens(surface, inputs, names=())[1], solution)
+
+
+@stage
+def _result(surface: Surface, inputs: Inputs, solution: MixtureSolution, *, task: MixtureTask) -> MixtureState:
+    return task.result(surface, inputs, solution)
+
+
+@stage
+def _in_short_blocks(surface: Surface, inputs: Inputs, *, task: MixtureFlash) -> MixtureState:
+    return in_blocks(lambda block: task.evaluate(pack(surface), block), inputs, _SHORT_BLOCK)
 
 
 def _givens(surface: Surface, inputs: Inputs, *, names: tuple[str, ...]) -> tuple[list[Array], Array, Array]:
@@ -102,12 +146,12 @@ _staged_givens = stage(_givens)
 
 
 @stage
-def finished(surface: Surface, z: Array, solution: Solution, valid: Array) -> Solution:
+def finished(surface: Surface, z: Array, solution: MixtureSolution, valid: Array) -> MixtureSolution:
     solution = solution.marked(stability.are_both_liquids(surface, z, solution), Status.SECOND_LIQUID)
     return solution.marked(~valid, Status.INVALID_INPUT)
 
 
 @stage
-def state_of(surface: Surface, solution: Solution, z: Array, *, may_split: bool) -> MixtureState:
+def state_of(surface: Surface, solution: MixtureSolution, z: Array, *, may_split: bool) -> MixtureState:
     """Where no derivative is wanted, every flash has the same assembly."""
     return assembly.assemble(surface, {"T": solution.T, "p": solution.p}, z, solution, may_split=may_split)

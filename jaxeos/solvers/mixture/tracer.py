@@ -15,7 +15,8 @@ from jax import Array, lax
 from jaxeos.models.mixture.algebra import total
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture import two_phase
-from jaxeos.solvers.stages import Packed, stage
+from jaxeos.solvers.packed import Packed
+from jaxeos.solvers.stages import stage
 
 _MOST_POINTS = 990
 _LONGEST = {"T": 0.015, "p": 0.25, "gap": 0.3, "K": 1.5}  # steps, each in a logarithm
@@ -24,14 +25,14 @@ _LEAPS = (1.5, 2.0, 3.0, 4.0)  # in longest steps
 STUCK = "the line cannot be followed further, as where a third phase appears"
 
 
-class Point(NamedTuple):
+class LinePoint(NamedTuple):
     unknowns: np.ndarray
     tangent: np.ndarray
     apart: float  # negative on a bubble line
     iterations: int
 
 
-class Tracer:
+class LineTracer:
     def __init__(self, packed: Packed, z: np.ndarray) -> None:
         self.packed, self.z = packed, z
         unit = np.eye(len(z) + 5)
@@ -41,14 +42,14 @@ class Tracer:
             [*(_LONGEST[name] for name in ("T", "p", "gap")), *[_LONGEST["K"]] * int(np.sum(z > 0))]
         )
 
-    def at_pressure(self, guess: np.ndarray) -> Point | None:
+    def at_pressure(self, guess: np.ndarray) -> LinePoint | None:
         """The point at the guess's pressure, heading upwards."""
         return self._corrected(guess, 1, np.zeros_like(guess))
 
-    def nearby(self, point: Point, step: np.ndarray) -> Point | None:
+    def nearby(self, point: LinePoint, step: np.ndarray) -> LinePoint | None:
         return self._corrected(point.unknowns + step, int(np.argmax(np.abs(self.rows @ step))), point.tangent)
 
-    def follow(self, first: Point, p_min: float, p_max: float, T_min: float) -> tuple[list[Point], str]:
+    def follow(self, first: LinePoint, p_min: float, p_max: float, T_min: float) -> tuple[list[LinePoint], str]:
         points, length, firm = [first], 0.5, 1
         while len(points) < _MOST_POINTS:
             if length > 1e-6:
@@ -75,13 +76,13 @@ class Tracer:
                 return points, "the lowest temperature of the components' equations"
         return points, STUCK
 
-    def _stepped(self, last: Point, length: float) -> tuple[Point, int] | None:
+    def _stepped(self, last: LinePoint, length: float) -> tuple[LinePoint, int] | None:
         held, step = self._next_step(last, min(length, 1.0))
         step = step * max(length, 1.0)
         point = self._corrected(last.unknowns + step, held, last.tangent)
         return (point, held) if point is not None and self._is_continuation(last, step, point) else None
 
-    def _next_step(self, last: Point, length: float) -> tuple[int, np.ndarray]:
+    def _next_step(self, last: LinePoint, length: float) -> tuple[int, np.ndarray]:
         values, rates = self.rows @ last.unknowns, self.rows @ last.tangent
         scale = np.concatenate([self.longest[:2], np.minimum(self.longest[2:], 0.03 + 0.25 * np.abs(values[2:]).max())])
         distance = length / np.max(np.abs(rates) / scale)
@@ -93,13 +94,13 @@ class Tracer:
                 distance = 2 * to_critical if to_critical < distance else to_critical / 2
         return held, distance * last.tangent
 
-    def _is_continuation(self, last: Point, step: np.ndarray, point: Point) -> bool:
+    def _is_continuation(self, last: LinePoint, step: np.ndarray, point: LinePoint) -> bool:
         correction = np.abs(self.rows @ (point.unknowns - last.unknowns - step)).max()
         return bool(
             correction < 0.3 * np.abs(self.rows @ step).max() and np.abs(self.rows[2:] @ point.unknowns).max() > 1e-4
         )
 
-    def _corrected(self, guess: np.ndarray, held: int, heading: np.ndarray) -> Point | None:
+    def _corrected(self, guess: np.ndarray, held: int, heading: np.ndarray) -> LinePoint | None:
         """The solution with the guess's value of what is held. Its tangent keeps to `heading`."""
         unknowns, tangent, apart, iterations, good = jax.device_get(
             _correct(self.packed, self.z, guess, self.rows[held])
@@ -108,9 +109,9 @@ class Tracer:
             return None
         tangent = tangent / np.abs(self.rows @ tangent).max()
         backwards = (self.rows @ tangent) @ (self.rows @ heading) < 0
-        return Point(unknowns, -tangent if backwards else tangent, float(apart), int(iterations))
+        return LinePoint(unknowns, -tangent if backwards else tangent, float(apart), int(iterations))
 
-    def _extremes(self, last: Point, point: Point, held: int) -> list[Point]:
+    def _extremes(self, last: LinePoint, point: LinePoint, held: int) -> list[LinePoint]:
         """The maxima of T and p between two points, by regula falsi on their slopes."""
         found = []
         for position in (-3, -2):

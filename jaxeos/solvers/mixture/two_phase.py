@@ -7,15 +7,14 @@ iterate's pressure, so Newton's method works up to the critical point, and for a
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxeos.models.mixture.algebra import largest, total
-from jaxeos.properties.surface import Expansion, Slopes, Surface
-from jaxeos.solvers.linear import identity, solve
-from jaxeos.solvers.mixture.phases import Solution, compositions, is_locally_stable
+from jaxeos.properties.surface import Expansion, ResidualEnergies, Surface
+from jaxeos.solvers.linear import identity, solve, with_jacobian
+from jaxeos.solvers.mixture.phases import MixtureSolution, compositions, is_locally_stable
 
 POSITION = {"T": -3, "p": -2, "q": -1}
 _REACH = (0.12, 1.5, 0.06, 1.5, 0.5)  # of one step, in all but ln K
@@ -29,17 +28,17 @@ class Pair(NamedTuple):
     x: Array
 
 
-Specification = Callable[[Array, Pair, Slopes], list[Array]]  # the two equations that fix the state
+Specification = Callable[[Array, Pair, ResidualEnergies], list[Array]]  # the two equations that fix the state
 
 
-def unknowns_of(solution: Solution) -> Array:
+def unknowns_of(solution: MixtureSolution) -> Array:
     logarithms = jnp.log(jnp.stack([*solution.rho, solution.T, solution.p]))
     return jnp.concatenate([solution.ln_K, logarithms, solution.q[None]])
 
 
-def solution_of(unknowns: Array, status: Array) -> Solution:
+def solution_of(unknowns: Array, status: Array) -> MixtureSolution:
     plain = jnp.exp(unknowns[-5:-1])
-    return Solution(plain[2], plain[3], plain[:2], unknowns[:-5], unknowns[-1], status)
+    return MixtureSolution(plain[2], plain[3], plain[:2], unknowns[:-5], unknowns[-1], status)
 
 
 def pair_of(unknowns: Array, z: Array) -> Pair:
@@ -59,7 +58,11 @@ def separation(surface: Surface, unknowns: Array, z: Array) -> Array:
 
 
 def residual(
-    surface: Surface, unknowns: Array, z: Array, slopes_of: Callable[..., Slopes], specification: Specification
+    surface: Surface,
+    unknowns: Array,
+    z: Array,
+    slopes_of: Callable[..., ResidualEnergies],
+    specification: Specification,
 ) -> Array:
     ln_K, ln_rho, (ln_T, ln_p, q) = unknowns[:-5], unknowns[-5:-3], unknowns[-3:]
     pair = pair_of(unknowns, z)
@@ -72,22 +75,13 @@ def residual(
     return jnp.concatenate([fugacities, pressures, jnp.stack([balance, *specification(unknowns, pair, slopes)])])
 
 
-def miss(surface: Surface, name: str, target: Array, unknowns: Array, pair: Pair, slopes: Slopes) -> Array:
+def miss(surface: Surface, name: str, target: Array, unknowns: Array, pair: Pair, slopes: ResidualEnergies) -> Array:
     """How far the two phases together are from a given property, as a dimensionless number."""
     if name in POSITION:
         return unknowns[POSITION[name]] - (target if name == "q" else jnp.log(target))
     q = unknowns[-1]
     each = surface.excess_over(name, target, *pair, slopes)
     return (1 - q) * each[0] + q * each[1]
-
-
-def with_jacobian(function: Callable[[Array], Array], unknowns: Array) -> tuple[Array, Array]:
-    """For a function of columns that treats each state by itself."""
-
-    def along(direction: Array) -> tuple[Array, Array]:
-        return jax.jvp(function, (unknowns,), (jnp.broadcast_to(direction, unknowns.shape),))
-
-    return jax.vmap(along, out_axes=(None, 1))(identity(len(unknowns), unknowns[0]))
 
 
 class Newton(NamedTuple):

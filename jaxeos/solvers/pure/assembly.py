@@ -15,7 +15,7 @@ from jax import Array
 from jaxeos._jax.fusion import fused
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
-from jaxeos.properties.point import Point, evaluate
+from jaxeos.properties.point import Point, evaluate, phase_state
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase, Status
 from jaxeos.solvers.bracket import code, where_needed
@@ -51,42 +51,12 @@ def two_phases(equation: Equation, dome: Dome, givens: tuple[Given, Given], solu
     return finish(dome, state)
 
 
-def phase_state(equation: Equation, point: Point, p: Array, phase: Array, status: Array) -> State:
-    """The properties of one phase per kilogram, with `p` in place of the point's own, which may be noisier."""
-    M, R, alpha = equation.molar_mass, point.R, point.alpha
-    dense = point.Z < 0.1
-    Z = jnp.where(dense, p / (jnp.where(dense, point.rho, 1.0) * R * point.T), point.Z)
-    squared_speed = point.isentropic_slope / M
-    sonic = squared_speed > 0
-    cooling = alpha.r_d + point.delta * alpha.r_dd + alpha.r_td
-    capacity = R * point.thermal_pressure**2 + point.stiffness * point.cv
-    return State(
-        T=point.T,
-        p=p,
-        rho=point.rho * M,
-        h=point.h / M,
-        s=jnp.where(point.rho > 0, jnp.where(point.rho > 0, point.s, 0.0) / M, jnp.inf),
-        u=point.u / M,
-        cv=point.cv / M,
-        cp=point.cp / M,
-        w=jnp.where(sonic, jnp.sqrt(jnp.where(sonic, squared_speed, 1.0)), jnp.nan),
-        q=jnp.full_like(p, jnp.nan),
-        Z=Z,
-        ln_phi=point.ln_phi(Z),
-        gruneisen=point.thermal_pressure * R / point.cv,
-        joule_thomson=-cooling / (equation.rho_reducing * capacity),
-        molar_mass=jnp.broadcast_to(M, p.shape),
-        phase=jnp.broadcast_to(phase, p.shape),
-        status=jnp.broadcast_to(status, p.shape),
-    )
-
-
 def finish(dome: Dome, state: State) -> State:
     """Mark what is out of range, and blank what failed."""
-    marks, up, down = dome.marks, 1 + _RANGE_SLACK, 1 - _RANGE_SLACK
-    within = (state.T >= marks.T_min * down) & (state.T <= marks.T_max * up)
-    within &= (state.p >= marks.p_min * down) & (state.p <= marks.p_max * up)
-    within &= state.rho <= marks.rho_max * state.molar_mass * up
+    constants, up, down = dome.constants, 1 + _RANGE_SLACK, 1 - _RANGE_SLACK
+    within = (state.T >= constants.T_min * down) & (state.T <= constants.T_max * up)
+    within &= (state.p >= constants.p_min * down) & (state.p <= constants.p_max * up)
+    within &= state.rho <= constants.rho_max * state.molar_mass * up
     ok = state.ok
     return State(
         **{name: jnp.where(ok, getattr(state, name), jnp.nan) for name in PROPERTIES},
@@ -96,7 +66,7 @@ def finish(dome: Dome, state: State) -> State:
 
 
 def _one_phase(equation: Equation, dome: Dome, givens: tuple[Given, Given], solution: Solution) -> State:
-    marks = dome.marks
+    constants = dome.constants
     own = solution.ok & ~solution.two_phase
     T, rho = frozen((1.5 * equation.T_reducing, 0.01 * equation.rho_reducing))
     root = {"T": jnp.where(own, solution.T, T), "rho": jnp.where(own, solution.rho, rho)}
@@ -109,11 +79,18 @@ def _one_phase(equation: Equation, dome: Dome, givens: tuple[Given, Given], solu
         )
     point = evaluate(equation, values["T"], values["rho"])
     p = values.get("p", point.p)
-    liquid = jnp.where(marks.T_critical > point.T, point.rho > marks.rho_critical, marks.anchor > 0)
-    supercritical = (marks.T_critical <= point.T) & (p >= marks.p_critical)
+    liquid = jnp.where(constants.T_critical > point.T, point.rho > constants.rho_critical, constants.anchor > 0)
+    supercritical = (constants.T_critical <= point.T) & (p >= constants.p_critical)
     phase = code(supercritical, Phase.SUPERCRITICAL, code(liquid, Phase.LIQUID, Phase.VAPOR))
     sound = point.stable & jnp.isfinite(point.h + point.cp + p)
-    return phase_state(equation, point, p, phase, code(own & ~sound, Status.UNSTABLE, solution.status))
+    return phase_state(
+        point,
+        equation.molar_mass,
+        equation.rho_reducing,
+        p,
+        phase,
+        code(own & ~sound, Status.UNSTABLE, solution.status),
+    )
 
 
 def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: Any) -> Unknowns:
@@ -130,7 +107,7 @@ def saturated_phases(
     blend = None if one_temperature else equation.blend
     own = solution.two_phase
     T, scale = frozen((0.95 * equation.T_reducing, equation.rho_reducing))
-    harmless = (1.9 * scale, 0.1 * scale, T, 0.5)
+    harmless: tuple[Array | float, ...] = (1.9 * scale, 0.1 * scale, T, 0.5)
     found = (solution.rho, solution.rho_vapor, solution.T, solution.q)
     liquid, vapor, T, q = (jnp.where(own, value, other) for value, other in zip(found, harmless, strict=True))
     values = {name: jnp.where(own, value, {"T": T, "q": q}.get(name, 1.0)) for name, value in givens}
@@ -145,7 +122,7 @@ def saturated_phases(
     pressures = [values["p"]] * 2 if "p" in values else equilibrium.pressures(equation, phases)
     status = code(own & ~(phases[0].stable & phases[1].stable), Status.UNSTABLE, solution.status)
     first, second = (
-        phase_state(equation, phase, jnp.where(own, p, 1.0), jnp.int32(label), status)
+        phase_state(phase, equation.molar_mass, equation.rho_reducing, jnp.where(own, p, 1.0), jnp.int32(label), status)
         for phase, p, label in zip(phases, pressures, (Phase.LIQUID, Phase.VAPOR), strict=True)
     )
     return first, second, q

@@ -6,7 +6,7 @@ from jax import Array, lax
 from jaxeos.models.equation import Equation
 from jaxeos.properties.derivatives import residual_derivatives
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Probe, search
+from jaxeos.solvers.bracket import Evaluation, search
 from jaxeos.solvers.implicit import Unknowns
 
 _GRID = 33
@@ -42,14 +42,14 @@ def find_critical_point(equation: Equation) -> tuple[Array, Array, Array]:
         low, high, start, found = carry
         rho = low + fractions * (high - low)
 
-        def probe(T: Array) -> Probe:
+        def evaluation(T: Array) -> Evaluation:
             stiffness, slope, _ = conditions(equation, T, rho)
-            return Probe(stiffness, slope, jnp.ones_like(T), jnp.isfinite(stiffness), everywhere)
+            return Evaluation(stiffness, slope, jnp.ones_like(T), jnp.isfinite(stiffness), everywhere)
 
         def reach(T: Array) -> tuple[Array, Array]:
             return jnp.maximum(T / 1.1, equation.T_reducing / 10), jnp.minimum(T * 1.3, equation.T_reducing * 10)
 
-        T, status = search(probe, jnp.full(_GRID, start), reach, everywhere)
+        T, status = search(evaluation, jnp.full(_GRID, start), reach, everywhere)
         T = jnp.where(status == int(Status.OK), T, 0.0)
         highest = jnp.argmax(T)
         past_top = conditions(equation, jnp.where(T > 0, T, start), rho)[2] > 0

@@ -17,7 +17,7 @@ DEGREE = 5
 COLUMNS = ("log_rho", "depth", "h", "s", "u")  # depth = [ln(pc/p)]^(1/4), which is nearly linear in the coordinate
 
 
-class Landmarks(NamedTuple):
+class DomeConstants(NamedTuple):
     """The numbers that go with the curve, in molar SI. An equation without a dome has T_critical = 0."""
 
     T_critical: Array
@@ -44,11 +44,11 @@ class Dome(NamedTuple):
 
     polynomials: Array
     margins: Array
-    packed_landmarks: Array
+    packed_constants: Array
 
     @property
-    def marks(self) -> Landmarks:
-        return Landmarks(*self.packed_landmarks)
+    def constants(self) -> DomeConstants:
+        return DomeConstants(*self.packed_constants)
 
     def lookup(self, column: str, T: Array, liquid: Array | bool) -> Array:
         """One side of the curve. Beyond its ends the values are those at the ends."""
@@ -64,12 +64,12 @@ class Dome(NamedTuple):
         return [jnp.exp(liquid), jnp.exp(vapor + self._past_cold_end(T))]
 
     def log_pressure(self, T: Array) -> Array:
-        return self.marks.log_p_critical - self.lookup("depth", T, False) ** 4 + self._past_cold_end(T)
+        return self.constants.log_p_critical - self.lookup("depth", T, False) ** 4 + self._past_cold_end(T)
 
     def temperature(self, p: Array) -> Array:
         """The saturation temperature, held between the curve's ends."""
-        marks = self.marks
-        depth = jnp.sqrt(jnp.sqrt(jnp.maximum(jnp.log(marks.p_critical / p), 0)))
+        constants = self.constants
+        depth = jnp.sqrt(jnp.sqrt(jnp.maximum(jnp.log(constants.p_critical / p), 0)))
 
         def improve(_: int, position: Array) -> Array:
             interval = self._interval(position)
@@ -78,48 +78,50 @@ class Dome(NamedTuple):
                 return self._interpolate("depth", (interval, fraction), False)
 
             value, slope = jax.jvp(depth_at, (position - interval,), (jnp.ones_like(position),))
-            return fused(jnp.clip(position - (value - depth) / slope, 0, marks.intervals))
+            return fused(jnp.clip(position - (value - depth) / slope, 0, constants.intervals))
 
         # ln(pc/p) is near 7 (Tc/T − 1) for any fluid.
-        depth, guess = fused((depth, jnp.minimum(depth * marks.node_density / 7**0.25, marks.intervals)))
+        depth, guess = fused((depth, jnp.minimum(depth * constants.node_density / 7**0.25, constants.intervals)))
         position = lax.fori_loop(0, 4, improve, guess)
-        return marks.T_critical / (1 + (position / marks.node_density) ** 4)
+        return constants.T_critical / (1 + (position / constants.node_density) ** 4)
 
     def margin(self, T: Array) -> Array:
         """A bound on the curve's relative error in density and pressure."""
         return _take(self.margins, self._place(T)[0])
 
     def covers(self, T: Array) -> Array:
-        return (self.marks.T_low <= T) & (self.marks.T_critical >= T)
+        return (self.constants.T_low <= T) & (self.constants.T_critical >= T)
 
     def temperature_reach(self, T: Array, factor: Array | float) -> tuple[Array, Array]:
-        return jnp.maximum(T / factor, self.marks.T_low), jnp.minimum(T * factor, 20 * self.marks.T_max)
+        return jnp.maximum(T / factor, self.constants.T_low), jnp.minimum(T * factor, 20 * self.constants.T_max)
 
     def branch(self, T: Array, liquid: Array) -> "Branch":
         """The densities that the stable liquid or vapour can have at T."""
-        marks = self.marks
+        constants = self.constants
         edge, margin = jnp.exp(self.lookup("log_rho", T, liquid)), self.margin(T)
-        on_liquid, on_vapor = (marks.T_critical > T) & liquid, (marks.T_critical > T) & ~liquid
+        on_liquid, on_vapor = (constants.T_critical > T) & liquid, (constants.T_critical > T) & ~liquid
         # Below the curve's end water's liquid expands again, so the floor there is only loose.
-        floor = edge * jnp.where(marks.T_low > T, 0.9, 1 - margin)
+        floor = edge * jnp.where(constants.T_low > T, 0.9, 1 - margin)
         return Branch(
             floor=jnp.where(on_liquid, floor, 0.0),
             ceiling=jnp.where(on_vapor, edge * (1 + margin), jnp.inf),
-            anchor=jnp.where(on_liquid, edge, marks.anchor),
-            stride=marks.stride,
-            divide=jnp.where(on_liquid, jnp.maximum(edge, 1.4 * marks.rho_critical), marks.anchor),
+            anchor=jnp.where(on_liquid, edge, constants.anchor),
+            stride=constants.stride,
+            divide=jnp.where(on_liquid, jnp.maximum(edge, 1.4 * constants.rho_critical), constants.anchor),
         )
 
     def _place(self, T: Array) -> tuple[Array, Array]:
         """The interval that holds T, and the fraction of the way through it."""
-        marks = self.marks
-        distance = jnp.maximum((marks.T_critical - T) / T, jnp.finfo(T.dtype).eps / 4)
-        position = jnp.minimum(jnp.sqrt(jnp.sqrt(distance)) * marks.node_density, marks.intervals)
+        constants = self.constants
+        distance = jnp.maximum((constants.T_critical - T) / T, jnp.finfo(T.dtype).eps / 4)
+        position = jnp.minimum(jnp.sqrt(jnp.sqrt(distance)) * constants.node_density, constants.intervals)
         interval = self._interval(position)
         return fused((interval, position - interval))
 
     def _interval(self, position: Array) -> Array:
-        return jnp.clip(lax.stop_gradient(position).astype(jnp.int32), 0, self.marks.intervals.astype(jnp.int32) - 1)
+        return jnp.clip(
+            lax.stop_gradient(position).astype(jnp.int32), 0, self.constants.intervals.astype(jnp.int32) - 1
+        )
 
     def _interpolate(self, column: str, place: tuple[Array, Array], liquid: Array | bool) -> Array:
         interval, fraction = place
@@ -132,8 +134,8 @@ class Dome(NamedTuple):
 
     def _past_cold_end(self, T: Array) -> Array:
         """ln[p/p(T_low)] below the curve's cold end, and zero above it."""
-        marks = self.marks
-        return marks.cold_slope * jnp.minimum(T - marks.T_low, 0) / (T * marks.T_low)
+        constants = self.constants
+        return constants.cold_slope * jnp.minimum(T - constants.T_low, 0) / (T * constants.T_low)
 
 
 class Branch(NamedTuple):

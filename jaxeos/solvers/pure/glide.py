@@ -11,7 +11,7 @@ from jax import Array
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.blend import BlendLines, PressureLine
 from jaxeos.models.equation import Equation
-from jaxeos.solvers.bracket import Probe, search, tolerances
+from jaxeos.solvers.bracket import Evaluation, search, tolerances
 from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.pure.dome import Branch, Dome
 
@@ -22,15 +22,15 @@ def line_temperature(line: PressureLine, p: Array, T_floor: Array) -> Array:
     nearest, farthest = tolerances(p).rounding, 1 - T_floor / line.T_end
     depth = jnp.log(line.p_end / p)
 
-    def probe(distance: Array) -> Probe:
+    def evaluation(distance: Array) -> Evaluation:
         value, slope = jax.jvp(line.depth, (distance,), (distance,))
-        return Probe(value - depth, slope, jnp.abs(depth), jnp.isfinite(value), value < depth)
+        return Evaluation(value - depth, slope, jnp.abs(depth), jnp.isfinite(value), value < depth)
 
     def reach(distance: Array) -> tuple[Array, Array]:
         return jnp.maximum(distance / 100, nearest), jnp.minimum(100 * distance, farthest)
 
     start = jnp.minimum(jnp.maximum(depth / (7 + jnp.abs(depth)), 0.01), farthest)
-    distance, _ = search(probe, start, reach, jnp.isfinite(depth))
+    distance, _ = search(evaluation, start, reach, jnp.isfinite(depth))
     return line.T_end * (1 - jnp.clip(jnp.where(p > 0, distance, farthest), nearest, farthest))
 
 
@@ -50,7 +50,7 @@ def _pressure_gap(root: Unknowns, parameters: tuple[BlendLines, Array]) -> Unkno
 def in_cap(equation: Equation, dome: Dome, T: Array) -> Array:
     """Whether the bubble line at T is above the highest dew pressure, which leaves its liquid without a vapour."""
     assert equation.blend is not None
-    return (dome.marks.T_critical > T) & (equation.blend.bubble(T) > dome.marks.p_critical)
+    return (dome.constants.T_critical > T) & (equation.blend.bubble(T) > dome.constants.p_critical)
 
 
 def branch(equation: Equation, dome: Dome, T: Array, liquid: Array) -> Branch:

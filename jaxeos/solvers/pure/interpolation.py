@@ -6,15 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxeos.solvers.bracket import tolerances
-from jaxeos.solvers.pure.dome import COLUMNS, DEGREE, INTERVALS, Dome, Landmarks
-from jaxeos.solvers.pure.tracing import Curve
+from jaxeos.solvers.pure.dome import COLUMNS, DEGREE, INTERVALS, Dome, DomeConstants
+from jaxeos.solvers.pure.tracing import SaturationCurve
 
 
-def interpolate(curve: Curve) -> Dome:
+def interpolate(curve: SaturationCurve) -> Dome:
     """For each row of nodes and each interval, the polynomial through the nearest nodes; and an error bound."""
     nodes = curve.nodes
     xp = np if isinstance(nodes, np.ndarray) else jnp
-    intervals = Landmarks(*curve.packed_landmarks).intervals.astype(int)
+    intervals = DomeConstants(*curve.packed_constants).intervals.astype(int)
     interval = xp.minimum(np.arange(INTERVALS), intervals - 1)
     first = xp.clip(interval - DEGREE // 2, 0, intervals - DEGREE)
     rises = nodes[:, first[:, None] + np.arange(DEGREE + 1)[None]] - nodes[:, :-1, None]
@@ -31,7 +31,7 @@ def interpolate(curve: Curve) -> Dome:
     logarithms = xp.stack([nodes[0], nodes[1], nodes[3] ** 4])
     roughness = xp.abs(xp.diff(logarithms, DEGREE + 1)).max(axis=0)
     margins = roughness[xp.minimum(first, intervals - DEGREE - 1)] / 2 + tolerances(nodes).step
-    return Dome(polynomials.ravel(), xp.minimum(margins, 0.05), curve.packed_landmarks)  # type: ignore[arg-type]
+    return Dome(polynomials.ravel(), xp.minimum(margins, 0.05), curve.packed_constants)  # type: ignore[arg-type]
 
 
 @cache

@@ -16,12 +16,12 @@ from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import Point, Slopes, evaluate
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Probe, search, select
+from jaxeos.solvers.bracket import Evaluation, search, select
 from jaxeos.solvers.pure import glide
 from jaxeos.solvers.pure.coexistence import Given, coexist, split_at_pressure
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.equilibrium import relative_gap
-from jaxeos.solvers.pure.nested import Residual, Trial, nested_search
+from jaxeos.solvers.pure.nested import Linearised, NestedEvaluation, nested_search
 from jaxeos.solvers.pure.solution import Solution
 
 
@@ -62,18 +62,20 @@ def _surface(equation: Equation, dome: Dome, T: Array, rho: Array, names: Sequen
         slopes.append(
             Slopes(value + extra, by_T + by_edge * edge_by_T + extra_by_T, by_edge * edge_by_rho + extra_by_rho)
         )
-    at_top = jnp.abs(T - dome.marks.T_critical) < 1e-4 * T
+    at_top = jnp.abs(T - dome.constants.T_critical) < 1e-4 * T
     return _Surface(slopes, point, inside, ~inside & ~at_top, inside | at_top | point.mechanically_stable)
 
 
 def from_caloric(equation: Equation, dome: Dome, rho: Array, given: Given, active: Array) -> Solution:
     def attempt(approach: _Approach, active: Array) -> Solution:
-        def probe(T: Array) -> Probe:
+        def evaluation(T: Array) -> Evaluation:
             ((value, slope, _),), point, inside, smooth, passable = _surface(equation, dome, T, rho, [given.name])
             valid = passable & ((point.cv > 0) | inside) & (slope > 0)
-            return Probe(value - given.value, slope, point.magnitude(given.name), valid, approach.T_sound > T, smooth)
+            return Evaluation(
+                value - given.value, slope, point.magnitude(given.name), valid, approach.T_sound > T, smooth
+            )
 
-        T, status = search(probe, approach.T, lambda T: dome.temperature_reach(T, approach.factor), active)
+        T, status = search(evaluation, approach.T, lambda T: dome.temperature_reach(T, approach.factor), active)
         return Solution.one_phase(T, rho, status)
 
     return _settle(equation, dome, _from_warm_or_cold(dome, attempt, active), given, Given("rho", rho), active)
@@ -84,14 +86,14 @@ def from_pressure(equation: Equation, dome: Dome, rho: Array, p: Array, active: 
     split, _ = split_at_pressure(equation, dome, p, Given("rho", rho), active)
 
     def attempt(sign: float, approach: _Approach, active: Array) -> Solution:
-        def probe(T: Array) -> Probe:
+        def evaluation(T: Array) -> Evaluation:
             _, point, inside, _, _ = _surface(equation, dome, T, rho, [])
             value, slope, _ = point.slopes("p")
             valid = point.stable & ~inside & (sign * slope > 0)
             too_low = inside | (approach.T_sound > T) if sign > 0 else ~point.stable & ~inside
-            return Probe(sign * (value - p), sign * slope, point.magnitude("p"), valid, too_low)
+            return Evaluation(sign * (value - p), sign * slope, point.magnitude("p"), valid, too_low)
 
-        T, status = search(probe, approach.T, lambda T: dome.temperature_reach(T, approach.factor), active)
+        T, status = search(evaluation, approach.T, lambda T: dome.temperature_reach(T, approach.factor), active)
         return Solution.one_phase(T, rho, status)
 
     warmest = split.or_else(_from_warm_or_cold(dome, partial(attempt, 1.0), active & ~split.inside))
@@ -103,23 +105,23 @@ def from_pressure(equation: Equation, dome: Dome, rho: Array, p: Array, active: 
 
 def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active: Array) -> Solution:
     """Along an isentrope h and u rise with density, in one phase and in two."""
-    marks = dome.marks
+    constants = dome.constants
 
     def attempt(approach: _Approach, active: Array) -> Solution:
-        def trial(rho: Array, T: Array) -> Trial:
+        def trial(rho: Array, T: Array) -> NestedEvaluation:
             (entropy, other), point, inside, smooth, passable = _surface(equation, dome, T, rho, ["s", given.name])
-            return Trial(
-                Residual(entropy.value - s, entropy.by_rho, entropy.by_T, point.magnitude("s")),
-                Residual(other.value - given.value, other.by_rho, other.by_T, point.magnitude(given.name)),
+            return NestedEvaluation(
+                Linearised(entropy.value - s, entropy.by_rho, entropy.by_T, point.magnitude("s")),
+                Linearised(other.value - given.value, other.by_rho, other.by_T, point.magnitude(given.name)),
                 inner_valid=(point.cv > 0) | inside,
                 inner_too_low=approach.T_sound > T,
                 outer_valid=passable,
-                outer_too_low=rho < marks.anchor,
+                outer_too_low=rho < constants.anchor,
                 smooth=smooth,
             )
 
         def density_reach(rho: Array) -> tuple[Array, Array]:
-            stride = marks.stride * 5 * (approach.factor - 1)
+            stride = constants.stride * 5 * (approach.factor - 1)
             return jnp.maximum(rho - stride, rho / 100), jnp.minimum(rho + stride / 2, rho * 100)
 
         rho, T, status = nested_search(
@@ -134,7 +136,7 @@ def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active:
 
     # A blend's liquid can share its s and h with a state of low q. From the cold side the liquid is met first.
     cold_first = (
-        None if equation.blend is None else s < dome.lookup("s", jnp.full_like(s, 0.95 * marks.T_critical), True)
+        None if equation.blend is None else s < dome.lookup("s", jnp.full_like(s, 0.95 * constants.T_critical), True)
     )
     found = _from_warm_or_cold(dome, attempt, active, _boiling_at_entropy(dome, s), cold_first)
     return _settle(equation, dome, found, given, Given("s", s), active)
@@ -142,13 +144,13 @@ def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active:
 
 def _boiling_at_entropy(dome: Dome, s: Array) -> Array:
     """The temperature of the saturated liquid with this entropy, roughly and within the stated range."""
-    marks = dome.marks
+    constants = dome.constants
 
     def halve(_: int, ends: list[Array]) -> list[Array]:
         middle = (ends[0] + ends[1]) / 2
         return fused(select(dome.lookup("s", middle, True) < s, [middle, ends[1]], [ends[0], middle]))
 
-    ends = [jnp.full_like(s, T) for T in (marks.T_min, jnp.maximum(marks.T_critical, marks.T_min))]
+    ends = [jnp.full_like(s, T) for T in (constants.T_min, jnp.maximum(constants.T_critical, constants.T_min))]
     return lax.fori_loop(0, 16, halve, ends)[0]
 
 
@@ -169,13 +171,13 @@ def _from_warm_or_cold(
     cold_first: Array | None = None,
 ) -> Solution:
     """Most equations are soundest when warm. One fitted to low pressures is nonsense for a warm, dense liquid."""
-    marks, zero = dome.marks, jnp.zeros(active.shape)
-    T = jnp.where(marks.T_critical > 0, marks.T_critical, marks.T_middle) + zero
-    rho = jnp.where(marks.anchor > 0, marks.anchor, marks.stride) + zero
-    warm = _Approach(T, rho, marks.T_middle + zero, 1.2 + zero)
-    T_cold = marks.T_min + zero if T_cold is None else T_cold
-    liquid = jnp.where(marks.T_critical > 0, 1.001 * jnp.exp(dome.lookup("log_rho", T_cold, True)), rho)
-    cold = _Approach(T_cold, liquid, marks.T_min + zero, 1.04 + zero)
+    constants, zero = dome.constants, jnp.zeros(active.shape)
+    T = jnp.where(constants.T_critical > 0, constants.T_critical, constants.T_middle) + zero
+    rho = jnp.where(constants.anchor > 0, constants.anchor, constants.stride) + zero
+    warm = _Approach(T, rho, constants.T_middle + zero, 1.2 + zero)
+    T_cold = constants.T_min + zero if T_cold is None else T_cold
+    liquid = jnp.where(constants.T_critical > 0, 1.001 * jnp.exp(dome.lookup("log_rho", T_cold, True)), rho)
+    cold = _Approach(T_cold, liquid, constants.T_min + zero, 1.04 + zero)
 
     def one_turn(turn: Array, best: Solution) -> Solution:
         from_warm = turn == 0 if cold_first is None else (turn == 0) != cold_first

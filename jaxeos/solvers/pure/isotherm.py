@@ -8,7 +8,7 @@ from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Probe, code, search, select, tolerances
+from jaxeos.solvers.bracket import Evaluation, code, search, select, tolerances
 from jaxeos.solvers.pure import glide
 from jaxeos.solvers.pure.coexistence import Given, Split, split_at_temperature
 from jaxeos.solvers.pure.dome import Branch, Dome
@@ -33,22 +33,22 @@ def one_phase(equation: Equation, dome: Dome, T: Array, p: Array, split: Split, 
     """The density on the side of the dome that `split` names."""
     branch = fused(glide.branch(equation, dome, T, split.q <= 0))
 
-    def probe(rho: Array) -> Probe:
+    def evaluation(rho: Array) -> Evaluation:
         point = evaluate(equation, T, rho, only_isothermal=True)
         value, _, slope = point.slopes("p")
-        return Probe(value - p, slope, point.magnitude("p"), point.mechanically_stable, rho < branch.divide)
+        return Evaluation(value - p, slope, point.magnitude("p"), point.mechanically_stable, rho < branch.divide)
 
     start = jnp.where(branch.anchor > 0, branch.anchor, gas_density(equation, dome, T, p, branch))
-    rho, status = search(probe, start, branch.reach, active & (p > 0))
+    rho, status = search(evaluation, start, branch.reach, active & (p > 0))
     vacuum = (p == 0) & (branch.anchor == 0)
     return Solution.one_phase(T, jnp.where(vacuum, 0.0, rho), code(vacuum, Status.OK, status))
 
 
 def gas_density(equation: Equation, dome: Dome, T: Array, p: Array, branch: Branch) -> Array:
     """A first guess for a vapour or a supercritical fluid: the ideal gas, but no denser than a warm liquid."""
-    marks = dome.marks
+    constants = dome.constants
     ideal = p / (equation.gas_constant * T)
-    return jnp.minimum(jnp.minimum(ideal, branch.ceiling), jnp.where(marks.T_critical > 0, 4, 1) * marks.stride)
+    return jnp.minimum(jnp.minimum(ideal, branch.ceiling), jnp.where(constants.T_critical > 0, 4, 1) * constants.stride)
 
 
 def from_caloric(
@@ -58,23 +58,23 @@ def from_caloric(
 
     With `next_liquid`, the stable liquid that follows it at a higher density is returned, where there is one.
     """
-    marks = dome.marks
+    constants = dome.constants
     split = split_at_temperature(equation, dome, T, given, active)
-    subcritical = marks.T_critical > T
+    subcritical = constants.T_critical > T
     ideal_gas = evaluate(eqx.tree_at(lambda e: e.residual, equation, ()), T, equation.rho_reducing)
     if given.name == "s":
         thin = equation.rho_reducing * jnp.exp((ideal_gas.s - given.value) / equation.gas_constant)
-        thin, reachable = jnp.minimum(thin, marks.stride) / 100, jnp.array(True)
+        thin, reachable = jnp.minimum(thin, constants.stride) / 100, jnp.array(True)
     else:
-        thin = jnp.full_like(T, 1e-20 * marks.rho_critical)
+        thin = jnp.full_like(T, 1e-20 * constants.rho_critical)
         slack = tolerances(T).rounding * ideal_gas.magnitude(given.name)
         # Only h can exceed the ideal gas's by compression. A u that does belongs to a gas (cold oxygen's).
         reachable = (given.value <= getattr(ideal_gas, given.name) + slack) | (given.name == "u")
     liquid = subcritical & ~((split.q > 1) & reachable)
-    start = jnp.where(liquid, split.rho[0], jnp.where(marks.anchor > 0, 0.8 * marks.anchor, thin))
+    start = jnp.where(liquid, split.rho[0], jnp.where(constants.anchor > 0, 0.8 * constants.anchor, thin))
     branch = glide.branch(equation, dome, T, liquid)
     first = _first_root(equation, T, given, start, branch, active & ~split.inside, after_root=jnp.array(False))
-    supersaturated = subcritical & ~liquid & (marks.T_low > T) & (first.rho > split.rho[1])
+    supersaturated = subcritical & ~liquid & (constants.T_low > T) & (first.rho > split.rho[1])
     lowest = split.or_else(first.failed_where(first.ok & supersaturated, Status.NO_SATURATION))
     if not next_liquid:
         return lowest
@@ -84,7 +84,7 @@ def from_caloric(
     on_line = lowest.two_phase & (lowest.q == 0)
     again = active & lowest.ok & ~on_line & (dense | subcritical)
     second = _first_root(equation, T, given, start, dome.branch(T, subcritical), again, after_root=dense)
-    in_range = evaluate(equation, T, second.rho).p <= marks.p_max
+    in_range = evaluate(equation, T, second.rho).p <= constants.p_max
     return select(second.ok & (in_range | ~dense), second, lowest)
 
 
@@ -96,7 +96,7 @@ def _first_root(
     sign = jnp.where(after_root, -jnp.sign(slope), jnp.where(value > given.value, -1.0, 1.0))
     approaching = sign * slope > 0
 
-    def probe(rho: Array) -> Probe:
+    def evaluation(rho: Array) -> Evaluation:
         point = evaluate(equation, T, rho)
         value, _, slope = point.slopes(given.name)
         residual, slope = sign * (value - given.value), sign * slope
@@ -105,10 +105,10 @@ def _first_root(
         valid = point.mechanically_stable & ~receding
         too_low = jnp.where(point.mechanically_stable, ~approaching, rho < branch.divide)
         at_start = (rho == start) & ~after_root
-        return Probe(residual, slope, point.magnitude(given.name), valid | at_start, too_low)
+        return Evaluation(residual, slope, point.magnitude(given.name), valid | at_start, too_low)
 
     def reach(rho: Array) -> tuple[Array, Array]:
         lowest, highest = branch._replace(stride=branch.stride / 3).reach(rho)
         return jnp.maximum(lowest, start), highest
 
-    return Solution.one_phase(T, *search(probe, start, reach, active, logarithmic=given.name == "s"))
+    return Solution.one_phase(T, *search(evaluation, start, reach, active, logarithmic=given.name == "s"))

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Probe, is_negligible, iterate_until_done, outcome, search, select, tolerances
+from jaxeos.solvers.bracket import Evaluation, is_negligible, iterate_until_done, outcome, search, select, tolerances
 from jaxeos.solvers.pure.coexistence import Given
 from jaxeos.solvers.pure.critical import conditions
 from jaxeos.solvers.pure.dome import Dome
@@ -30,19 +30,19 @@ def prefer_branch(
     equation: Equation, dome: Dome, first: Given, second: Given, stable: Solution, active: Array, *, liquid: bool
 ) -> Solution:
     """The homogeneous state on the branch asked for; failing that, the only homogeneous state there is."""
-    marks = dome.marks
+    constants = dome.constants
     one_phase = stable.ok & ~stable.two_phase
-    wanted = active & ~one_phase & (marks.T_critical > 0)
+    wanted = active & ~one_phase & (constants.T_critical > 0)
     if (first.name, second.name) == ("T", "p"):
-        wanted |= active & (stable.T < marks.T_critical) & ((stable.rho > marks.rho_critical) != liquid)
-    T = jnp.where(stable.ok, stable.T, (marks.T_min + marks.T_critical) / 2)
+        wanted |= active & (stable.T < constants.T_critical) & ((stable.rho > constants.rho_critical) != liquid)
+    T = jnp.where(stable.ok, stable.T, (constants.T_min + constants.T_critical) / 2)
     T = first.value if first.name == "T" else T
 
     def attempt(turn: Array, carry: tuple[Solution, Array]) -> tuple[Solution, Array]:
         best, pending = carry
         on_liquid = (turn == 0) == liquid
         found = _continue_from_line(equation, dome, first, second, T, on_liquid, pending)
-        good = found.ok & ((found.rho > marks.rho_critical) == on_liquid)
+        good = found.ok & ((found.rho > constants.rho_critical) == on_liquid)
         good &= _is_joined(equation, dome, found.T, found.rho, good)
         return select(good, found, best), pending & ~good & ~one_phase
 
@@ -79,10 +79,10 @@ def _continue_from_line(
 
 def _is_joined(equation: Equation, dome: Dome, T: Array, rho: Array, active: Array) -> Array:
     """Walk from a state inside the dome out to its saturation line, and see that no step is unstable."""
-    marks = dome.marks
+    constants = dome.constants
     liquid, vapor = dome.densities(T)
-    inside = active & (marks.T_critical > T) & (rho < liquid) & (rho > vapor)
-    on_liquid = rho > marks.rho_critical
+    inside = active & (constants.T_critical > T) & (rho < liquid) & (rho > vapor)
+    on_liquid = rho > constants.rho_critical
     stride = (liquid - vapor) / _STEPS_ACROSS
 
     def iterate(rho: Array) -> tuple[Array, Array]:
@@ -100,12 +100,12 @@ def spinodal_densities(equation: Equation, dome: Dome, T: Array, active: Array) 
     sign = jnp.stack([jnp.ones_like(T[0]), -jnp.ones_like(T[0])])
     stride = ((edges[0] - edges[1]) / _STEPS_ACROSS)[None]
 
-    def probe(rho: Array) -> Probe:
+    def evaluation(rho: Array) -> Evaluation:
         stiffness, _, slope = conditions(equation, T, rho)
-        return Probe(sign * stiffness, sign * slope, jnp.ones_like(rho), jnp.isfinite(stiffness), sign > 0)
+        return Evaluation(sign * stiffness, sign * slope, jnp.ones_like(rho), jnp.isfinite(stiffness), sign > 0)
 
     def reach(rho: Array) -> tuple[Array, Array]:
         return jnp.maximum(rho - stride, edges[1:]), jnp.minimum(jnp.minimum(rho + stride, 4 * rho), edges[:1])
 
-    rho, status = search(probe, edges, reach, active)
+    rho, status = search(evaluation, edges, reach, active)
     return rho, status.max(axis=0)

@@ -20,7 +20,7 @@ MAX_ITERATIONS = 400
 Reach = tuple[Array, Array]
 
 
-class Residual(NamedTuple):
+class Linearised(NamedTuple):
     """Slopes are by the logarithms of the unknowns."""
 
     value: Array
@@ -29,16 +29,16 @@ class Residual(NamedTuple):
     magnitude: Array
 
 
-class Trial(NamedTuple):
+class NestedEvaluation(NamedTuple):
     """Both residuals, and for each unknown whether the state is physical and, if not, which way to go."""
 
-    curve: Residual
-    target: Residual
+    curve: Linearised
+    target: Linearised
     inner_valid: Array
     inner_too_low: Array
     outer_valid: Array
     outer_too_low: Array
-    smooth: Array | bool = True  # as in `Probe`
+    smooth: Array | bool = True  # as in `Evaluation`
 
 
 def newton_step(point: Point, first: tuple[str, Array], second: tuple[str, Array]) -> tuple[Array, Array]:
@@ -50,7 +50,7 @@ def newton_step(point: Point, first: tuple[str, Array], second: tuple[str, Array
 
 
 def nested_search(
-    trial: Callable[[Array, Array], Trial],
+    trial: Callable[[Array, Array], NestedEvaluation],
     start: tuple[Array, Array],
     outer_reach: Callable[[Array], Reach],
     inner_reach: Callable[[Array, Array], Reach],

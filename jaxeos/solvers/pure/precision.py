@@ -10,13 +10,14 @@ import numpy as np
 from jax import Array
 
 from jaxeos.models.equation import Equation
-from jaxeos.solvers.pure.dome import Dome, Landmarks
+from jaxeos.solvers.pure.dome import Dome, DomeConstants
 from jaxeos.solvers.pure.solution import Solution
-from jaxeos.solvers.pure.tasks import Task
+from jaxeos.solvers.pure.system import PureTask
+from jaxeos.solvers.task import Task
 
 _SINGLE, _DOUBLE = np.finfo(np.float32), np.finfo(np.float64)
 _LEAST_MARGIN = 200 * float(_SINGLE.eps)  # ln p and ln ρ are of size 15, and are steep in T
-_ROUNDING = Landmarks._fields.index("rounding")
+_ROUNDING = DomeConstants._fields.index("rounding")
 
 
 def with_floats(tree: Any, dtype: Any) -> Any:
@@ -28,21 +29,24 @@ def single_dome(dome: Dome) -> Dome:
     if dome.margins.dtype == np.float32:
         return dome
     # Two hundred and fifty roundings are a safe bound in 64 bits; in 32 they would hide real digits.
-    growth = np.where(np.arange(len(Landmarks._fields)) == _ROUNDING, float(_SINGLE.eps) / _DOUBLE.eps / 10, 1.0)
-    widened = Dome(dome.polynomials, dome.margins + _LEAST_MARGIN, dome.packed_landmarks * growth)
+    growth = np.where(np.arange(len(DomeConstants._fields)) == _ROUNDING, float(_SINGLE.eps) / _DOUBLE.eps / 10, 1.0)
+    widened = Dome(dome.polynomials, dome.margins + _LEAST_MARGIN, dome.packed_constants * growth)
     return with_floats(widened, jnp.float32)
 
 
 @dataclass(frozen=True)
-class SinglePrecision:
+class SinglePrecision(PureTask):
     """`task`, on the equation and the inputs rounded to 32 bits."""
 
-    task: Task
+    task: PureTask
 
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
-        equation, inputs = with_floats((equation, inputs), jnp.float32)
-        return self.task.solve(equation, single_dome(dome), inputs)
+    def shortcuts(self, size: int) -> list[Task]:
+        return [SinglePrecision(own) for own in self.task.shortcuts(size) if isinstance(own, PureTask)]
 
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
+    def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         equation, inputs = with_floats((equation, inputs), jnp.float32)
-        return self.task.assemble(equation, single_dome(dome), inputs, solution)
+        return self.task.search(equation, single_dome(dome), inputs)
+
+    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
+        equation, inputs = with_floats((equation, inputs), jnp.float32)
+        return self.task.result(equation, single_dome(dome), inputs, solution)

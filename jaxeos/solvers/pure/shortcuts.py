@@ -16,33 +16,29 @@ from jaxeos.properties.status import Status
 from jaxeos.solvers.pure import assembly, coexistence, isobar, isotherm
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.flash import is_valid
-from jaxeos.solvers.pure.precision import SinglePrecision
 from jaxeos.solvers.pure.solution import Solution
-from jaxeos.solvers.pure.tasks import Flash, Task
+from jaxeos.solvers.pure.system import PureTask
+from jaxeos.solvers.pure.tasks import Flash
+from jaxeos.solvers.task import PASSED_ON, SMALL_BATCH, UNFINISHED, Task
 
-# Statuses of elements that a shortcut leaves unfinished. They never reach the caller.
-NEAR_DOME, UNFINISHED = 100, 101
 
-
-def shortcuts(task: Task) -> list[Task]:
-    """None; or one for the whole batch, and perhaps another for the elements that it marks `NEAR_DOME`."""
-    if isinstance(task, SinglePrecision):
-        return [SinglePrecision(shortcut) for shortcut in shortcuts(task.task)]
-    if not isinstance(task, Flash) or task.phase is not None:
+class FlashWithShortcuts(Flash):
+    def shortcuts(self, size: int) -> list[Task]:
+        if size <= SMALL_BATCH or self.phase is not None:
+            return []
+        match [name.removesuffix("_molar") for name in self.names]:
+            case ["T", "p"]:
+                return [_OnePhase(self)]
+            case ["T", "rho"] | ["p", "h" | "s" | "u"]:
+                return [_OnePhase(self), _TwoPhases(self)]
         return []
-    match [name.removesuffix("_molar") for name in task.names]:
-        case ["T", "p"]:
-            return [_OnePhase(task)]
-        case ["T", "rho"] | ["p", "h" | "s" | "u"]:
-            return [_OnePhase(task), _TwoPhases(task)]
-    return []
 
 
 @dataclass(frozen=True)
-class _OnePhase:
+class _OnePhase(PureTask):
     flash: Flash
 
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
+    def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         first, second = self.flash.givens(equation, inputs)
         valid = is_valid(first) & is_valid(second)
         if first.name == "p":
@@ -55,19 +51,19 @@ class _OnePhase:
                 found = isotherm.one_phase(equation, dome, first.value, second.value, split, valid & ~near)
             else:
                 found = Solution.one_phase(first.value, second.value, Status.OK)
-        found = found.failed_where(split.status != int(Status.OK), split.status).failed_where(near, NEAR_DOME)
+        found = found.failed_where(split.status != int(Status.OK), split.status).failed_where(near, PASSED_ON)
         return fused(found.failed_where(~valid, Status.INVALID_INPUT))
 
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
+    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
         state = assembly.assemble(equation, dome, self.flash.givens(equation, inputs), solution, may_split=False)
         return self.flash.with_inputs(state, inputs)
 
 
 @dataclass(frozen=True)
-class _TwoPhases:
+class _TwoPhases(PureTask):
     flash: Flash
 
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
+    def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         first, second = self.flash.givens(equation, inputs)
         active = jnp.isfinite(first.value)
         if first.name == "p":
@@ -77,6 +73,6 @@ class _TwoPhases:
         split = coexistence.coexist(equation, dome, first, second, T, active)
         return fused(split.solution.failed_where(~split.inside, UNFINISHED))
 
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
+    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
         state = assembly.two_phases(equation, dome, self.flash.givens(equation, inputs), solution)
         return self.flash.with_inputs(fused(state), inputs)

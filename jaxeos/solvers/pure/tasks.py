@@ -1,11 +1,8 @@
-"""The calculations that a fluid offers, each split into a plain `solve` and a differentiable `assemble`.
-
-A task is hashable and acts element by element, which is all that the runtime needs to compile and batch it.
-"""
+"""The calculations that a pure fluid offers."""
 
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +11,7 @@ from jax import Array
 from jaxeos._jax.fusion import fused
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
-from jaxeos.properties.point import evaluate
+from jaxeos.properties.point import evaluate, phase_state
 from jaxeos.properties.state import Spinodal, State
 from jaxeos.properties.status import Phase, Status
 from jaxeos.solvers.bracket import code
@@ -26,17 +23,11 @@ from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.flash import flash, is_valid, saturation, why_no_saturation
 from jaxeos.solvers.pure.metastable import spinodal_densities
 from jaxeos.solvers.pure.solution import Solution
-
-
-class Task(Protocol):
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution: ...
-
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
-        """A state, or a tuple of states."""
+from jaxeos.solvers.pure.system import PureTask
 
 
 @dataclass(frozen=True)
-class Flash:
+class Flash(PureTask):
     """`names` are two input names as the user gave them, in the order of `flash.INPUTS`."""
 
     names: tuple[str, str]
@@ -53,10 +44,10 @@ class Flash:
 
         return molar(self.names[0], inputs[0]), molar(self.names[1], inputs[1])
 
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
+    def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         return fused(flash(equation, dome, *self.givens(equation, inputs), self.phase))
 
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
+    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
         may_split = self.phase is None and (self.names != ("T", "p") or equation.blend is not None)
         state = assembly.assemble(equation, dome, self.givens(equation, inputs), solution, may_split=may_split)
         return self.with_inputs(state, inputs)
@@ -68,15 +59,15 @@ class Flash:
 
 
 @dataclass(frozen=True)
-class Coexistence:
+class Coexistence(PureTask):
     """Both saturated phases at the T or p that `name` stands for."""
 
     name: str
 
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
+    def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         return fused(saturation(equation, dome, *self._givens(inputs)))
 
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
+    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
         givens = self._givens(inputs)
         liquid, vapor, _ = assembly.saturated_phases(equation, givens, solution, one_temperature=self.name == "T")
         zero = jnp.zeros_like(liquid.T)
@@ -89,15 +80,15 @@ class Coexistence:
 
 
 @dataclass(frozen=True)
-class CriticalPoint:
+class CriticalPoint(PureTask):
     """The input is a dummy that gives the shape. A blend's critical point is where its two lines meet."""
 
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
-        marks, one = dome.marks, jnp.ones_like(inputs[0])
-        found = Solution.one_phase(marks.T_critical * one, marks.rho_critical * one, Status.OK)
+    def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
+        constants, one = dome.constants, jnp.ones_like(inputs[0])
+        found = Solution.one_phase(constants.T_critical * one, constants.rho_critical * one, Status.OK)
         return found.failed_where(found.T == 0, Status.NO_SATURATION)
 
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
+    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
         if equation.blend is not None:
             end = equation.blend.dew
             givens = Given("T", end.T_end + inputs[0]), Given("p", end.p_end + inputs[0])
@@ -108,16 +99,16 @@ class CriticalPoint:
 
 
 @dataclass(frozen=True)
-class Spinodals:
-    def solve(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
+class Spinodals(PureTask):
+    def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         (T,) = inputs
-        refusal = why_no_saturation(dome, T, dome.marks.T_critical < T)
+        refusal = why_no_saturation(dome, T, dome.constants.T_critical < T)
         refusal = code(is_valid(Given("T", T)), refusal, Status.INVALID_INPUT)
         refused = refusal != int(Status.OK)
         rho, status = spinodal_densities(equation, dome, T, ~refused)
         return Solution(T, rho[0], rho[1], jnp.zeros_like(T), status).failed_where(refused, refusal)
 
-    def assemble(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Spinodal:
+    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Spinodal:
         T_harmless, rho_harmless = frozen((1.5 * equation.T_reducing, 1.5 * equation.rho_reducing))
         T = jnp.stack([jnp.where(solution.ok, inputs[0], T_harmless)] * 2)
         rho = jnp.where(solution.ok[None], jnp.stack([solution.rho, solution.rho_vapor]), rho_harmless)
@@ -135,5 +126,5 @@ def _stiffness(root: Unknowns, parameters: Any) -> Unknowns:
 def _limit_of_stability(equation: Equation, dome: Dome, T: Array, rho: Array, phase: Phase, status: Array) -> State:
     """A state at which (∂p/∂ρ)_T is zero, so that cp is infinite."""
     point = evaluate(equation, T, rho)
-    state = assembly.phase_state(equation, point, point.p, jnp.asarray(int(phase)), status)
+    state = phase_state(point, equation.molar_mass, equation.rho_reducing, point.p, jnp.asarray(int(phase)), status)
     return fused(assembly.finish(dome, replace(state, cp=jnp.full_like(T, jnp.inf))))

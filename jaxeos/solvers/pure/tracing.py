@@ -11,10 +11,10 @@ from jaxeos.models.coefficients import add_up
 from jaxeos.models.equation import Equation, Limits
 from jaxeos.properties.point import Point, evaluate, evaluate_pair
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Probe, search, select, tolerances
+from jaxeos.solvers.bracket import Evaluation, search, select, tolerances
 from jaxeos.solvers.pure import equilibrium
 from jaxeos.solvers.pure.critical import find_critical_point
-from jaxeos.solvers.pure.dome import COLUMNS, DEGREE, INTERVALS, Landmarks
+from jaxeos.solvers.pure.dome import COLUMNS, DEGREE, INTERVALS, DomeConstants
 
 _UNDERSHOOT = 0.8  # the curve is traced to this fraction of the lowest stated temperature, if the equation allows
 _NARROW = 0.01  # below this relative gap between the phases, differences are always replaced by integrals
@@ -34,27 +34,29 @@ def packed_limits(limits: Limits) -> np.ndarray:
     return np.array([anchor, limits.T_min, limits.T_max, limits.p_min, limits.p_max, limits.rho_molar_max])
 
 
-class Curve(NamedTuple):
-    """What tracing finds: each of `COLUMNS` for liquid and vapour in turn, at every node, and the landmarks."""
+class SaturationCurve(NamedTuple):
+    """What tracing finds: each of `COLUMNS` for liquid and vapour in turn, at every node, and the constants."""
 
     nodes: Array
-    packed_landmarks: Array
+    packed_constants: Array
 
 
-def no_curve(equation: Equation, limits: Array) -> Curve:
-    return Curve(jnp.ones((2 * len(COLUMNS), INTERVALS + 1)), jnp.stack(_one_phase_landmarks(equation, limits)))
+def no_curve(equation: Equation, limits: Array) -> SaturationCurve:
+    return SaturationCurve(
+        jnp.ones((2 * len(COLUMNS), INTERVALS + 1)), jnp.stack(_one_phase_constants(equation, limits))
+    )
 
 
-def _one_phase_landmarks(equation: Equation, limits: Array) -> Landmarks:
+def _one_phase_constants(equation: Equation, limits: Array) -> DomeConstants:
     """Short strides keep a search from leaping to a spurious branch."""
     anchor, T_min, T_max, *_, rho_max = limits
     stride = jnp.where(anchor > 0, anchor / 20, jnp.minimum(equation.rho_reducing / 5, rho_max / 2))
     top = 0.0, equation.rho_reducing, jnp.inf, 0.0
     curve = 1.0, DEGREE + 1.0, T_min / 2, jnp.sqrt(T_min * T_max), 0.0
-    return Landmarks(*map(jnp.asarray, (*top, *curve, anchor, stride, 0.0, *limits[1:])))
+    return DomeConstants(*map(jnp.asarray, (*top, *curve, anchor, stride, 0.0, *limits[1:])))
 
 
-def trace_curve(equation: Equation, limits: Array) -> Curve:
+def trace_curve(equation: Equation, limits: Array) -> SaturationCurve:
     _, T_min, T_max, *_ = limits
     if equation.blend is None:
         T_critical, rho_critical, found = find_critical_point(equation)
@@ -81,10 +83,10 @@ def trace_curve(equation: Equation, limits: Array) -> Curve:
     T_middle = jnp.maximum(T_critical, jnp.sqrt(T_min * T_max))
     cold_slope = nodes[3, intervals] ** 4 / (1 / T_low - 1 / T_critical)
     curve = node_density, intervals, T_low, T_middle, cold_slope
-    marks = Landmarks(*map(jnp.asarray, (*top, *curve, 0.0, 0.4 * rho_critical, rounding, *limits[1:])))
+    constants = DomeConstants(*map(jnp.asarray, (*top, *curve, 0.0, 0.4 * rho_critical, rounding, *limits[1:])))
     exists = found & (intervals > DEGREE + 1)
-    marks = fused(select(exists, marks, _one_phase_landmarks(equation, limits)))
-    return Curve(jnp.where(exists, nodes, 1.0), jnp.stack(marks))
+    constants = fused(select(exists, constants, _one_phase_constants(equation, limits)))
+    return SaturationCurve(jnp.where(exists, nodes, 1.0), jnp.stack(constants))
 
 
 def _rounding(equation: Equation, T: Array, rho: Array) -> Array:
@@ -169,14 +171,14 @@ def _blend_phases(equation: Equation, T: Array) -> tuple[list[Point], Array]:
     liquid = jnp.broadcast_to(jnp.array([[True], [False]]), p.shape)
     scale = equation.rho_reducing
 
-    def probe(rho: Array) -> Probe:
+    def evaluation(rho: Array) -> Evaluation:
         point = evaluate(equation, T[None], rho, only_isothermal=True)
         value, _, slope = point.slopes("p")
         hint = jnp.where(jnp.abs(rho / scale - 1) > 0.2, liquid, value < p)
-        return Probe(value - p, slope, point.magnitude("p"), point.stiffness > 0, hint)
+        return Evaluation(value - p, slope, point.magnitude("p"), point.stiffness > 0, hint)
 
     dense = scale * (1.5 + 2.5 * ((T[0] - T) / T[0]) ** 0.4)
     start = jnp.stack([dense, p[1] / (equation.gas_constant * T)])
-    rho, status = search(probe, start, lambda rho: (rho * 0.95, rho * 1.05), jnp.ones_like(liquid))
+    rho, status = search(evaluation, start, lambda rho: (rho * 0.95, rho * 1.05), jnp.ones_like(liquid))
     phases = evaluate_pair(equation, T, list(rho.at[:, 0].set(rho[:, 0].mean())))
     return phases, (status == int(Status.OK)).all(axis=0).at[0].set(True)
