@@ -25,11 +25,7 @@ from jaxeos import cli
 RECORD = Path(__file__).with_name("released_interface.json")
 REQUIRED = "required"
 POSITIONAL = ("positional", "positional or keyword")
-_KINDS = dict(
-    zip(
-        type(inspect.Parameter.KEYWORD_ONLY), ("positional", "positional or keyword", "*", "keyword", "**"), strict=True
-    )
-)
+_KINDS = (*POSITIONAL, "*", "keyword", "**")  # in the order of inspect's
 
 Entry = dict[str, Any]
 

@@ -25,3 +25,4 @@ FractionsLike: TypeAlias = Real[ArrayLike, "*#batch components"] | Nested
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
+Selection: TypeAlias = int | slice | Sequence[int] | Indices | Mask

@@ -36,6 +36,14 @@ def numbers(name: str, value: object) -> Floats | Array:
     )
 
 
+def number_list(name: str, value: object) -> Floats:
+    """One number or a flat list of them, which is not empty."""
+    values = np.atleast_1d(numbers(name, value))
+    if values.ndim != 1 or not values.size:
+        raise ArgumentError(f"{name} must be a number or a flat list of numbers; got {value!r:.80}")
+    return values
+
+
 def check_number(
     name: str,
     value: object,
@@ -78,7 +86,7 @@ def check_choice(name: str, value: object, choices: Iterable[str | None]) -> Non
         raise ArgumentError(f"unknown {name} {value!r:.80}; {hint}choose from {', '.join(words)}")
 
 
-def check_type(name: str, value: object, kind: type[Kind], example: str) -> Kind:
+def check_type(name: str, value: object, kind: type[Kind] | tuple[type[Kind], ...], example: str) -> Kind:
     """`example` says what is wanted, such as "a mixture, as jaxeos.mixture returns"."""
     if not isinstance(value, kind):
         raise ArgumentError(f"{name} must be {example}; got {value!r:.80}")

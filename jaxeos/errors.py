@@ -39,13 +39,14 @@ class StateWarning(UserWarning):
 
 @contextmanager
 def within(place: str, kind: type[Error] | None = None) -> Iterator[None]:
-    """Put `place` before the message of an error. With a `kind`, that is its cause, whatever check raised it."""
+    """Put `place`, if any, before an error's message. With a `kind`, that is its cause, whatever check raised it."""
     try:
         yield
     except Error as error:
+        message = f"{place}: {error}" if place else str(error)
         if kind is not None and not isinstance(error, kind):
-            raise kind(f"{place}: {error}") from None
-        error.args = (f"{place}: {error}",)
+            raise kind(message) from None
+        error.args = (message,)
         raise error from None
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jaxeos.data.substances import Substance, are_different, atoms, formula_mass, formula_of, identify, same_mass
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, DataError
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ def check_compounds(read: Sequence[tuple[str, Compound]], fluid: Compound, molar
     notes = []
     for file, compound in read:
         if evidence := compound.contradiction(fluid, molar_mass):
-            raise Error(f"{file}: its data are for {compound}, which is not {fluid} ({evidence})")
+            other = "the fluid" if str(fluid) == str(compound) else fluid
+            raise DataError(f"{file}: its data are for {compound}, which is not {other} ({evidence})")
         if evidence is None:
             notes.append(f"{file}: {compound} is taken to be {fluid}, though no identifier confirms it")
     return notes
@@ -72,15 +73,16 @@ def choose_compound(
     if len(matches) == 1 or len(present) == 1:
         chosen = (matches or present)[0]
         formula = f" ({chosen.formula})" if chosen.formula else ""
-        doubts = (
-            check_compounds([(name, chosen)], Compound(tuple(wanted)), molar_mass) if wanted and not matches else []
-        )
-        return chosen, [f"{name}: read the data on {chosen}{formula}", *doubts]
+        fluid = Compound(tuple(wanted)) if wanted and not matches else chosen
+        return chosen, [
+            f"{name}: read the data on {chosen}{formula}",
+            *check_compounds([(name, chosen)], fluid, molar_mass),
+        ]
     choices = ", ".join(str(compound) for compound in (matches or present)[:20])
     if not wanted:
-        raise Error(f"{name}: has data on several compounds; set compound to one of {choices}")
+        raise ArgumentError(f"{name}: has data on several compounds; set compound to one of {choices}")
     problem = "several compounds are" if matches else "no compound with data of its own is"
-    raise Error(f"{name}: {problem} called {asked}; set compound to one of {choices}")
+    raise DataError(f"{name}: {problem} called {asked}; set compound to one of {choices}")
 
 
 def _key(name: str) -> str:

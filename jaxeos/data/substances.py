@@ -4,9 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jaxeos import bundled
+
+if TYPE_CHECKING:
+    from chemicals.identifiers import ChemicalMetadata
 
 _MOLAR_MASS_TOLERANCE = 0.01
 # Abridged standard atomic weights in g/mol, for the elements of common fluids.
@@ -30,7 +33,7 @@ def atoms(formula: str) -> Counter[str]:
     parts = re.findall(r"([A-Z][a-z]?)(\d{0,4})", formula)
     if "".join(map("".join, parts)) != formula or any(element not in _ATOMIC_WEIGHTS for element, _ in parts):
         return Counter()
-    return sum((Counter({element: int(count or 1)}) for element, count in parts), Counter())
+    return sum((Counter({element: int(count or 1)}) for element, count in parts), Counter[str]())
 
 
 def formula_mass(formula: str) -> float | None:
@@ -54,7 +57,7 @@ def identify(names: Sequence[str], molar_mass: float | None) -> Substance | None
         if found := next(filter(None, map(look_up, names)), None):
             return found
     for name in names:
-        if record := not atoms(name) and _record(name):
+        if not atoms(name) and (record := _record(name)):
             principal = record.common_name, record.iupac_name, record.InChI_key, f"InChI=1S/{record.InChI}"
             is_principal = name.casefold() in map(str.casefold, principal)
             if is_principal or molar_mass is None or same_mass(1e-3 * record.MW, molar_mass):
@@ -70,9 +73,9 @@ def are_different(first: Substance, second: Substance) -> bool:
     (number, spin), (other_number, other_spin) = ((own.cas.rstrip("op"), own.cas[-1]) for own in (first, second))
     if number == other_number:
         return {spin, other_spin} == {"o", "p"}
-    if not all(records := [_record(number), _record(other_number)]):
+    if not ((record := _record(number)) and (other_record := _record(other_number))):
         return True
-    one, other = (_layers(record.InChI) for record in records)
+    one, other = _layers(record.InChI), _layers(other_record.InChI)
     return any(one[layer] != other[layer] for layer in one.keys() & other.keys())
 
 
@@ -103,7 +106,7 @@ def _bundled(name: str) -> Substance | None:
 
 
 @cache
-def _record(name: str) -> Any:
+def _record(name: str) -> "ChemicalMetadata | None":
     """From the identifiers of `chemicals`. Its own search would also take a number for an element."""
     from chemicals.identifiers import get_pubchem_db
 

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+from xml.parsers.expat import XMLParserType
 
 import numpy as np
 from defusedxml import DefusedXmlException
@@ -16,10 +17,11 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from jaxeos.data.compounds import Compound, choose_compound
 from jaxeos.data.measurement_set import AT_T_AND_P, MAX_SOURCE_LENGTH, Measurements, validated
-from jaxeos.data.substances import same_mass
-from jaxeos.errors import Error
+from jaxeos.errors import DataError, FileError, within
 from jaxeos.text.decoding import MAX_ROWS, too_many_rows
-from jaxeos.text.units import parse_unit
+from jaxeos.text.units import NUMBER, parse_unit
+
+Declared = TypeVar("Declared")
 
 # Property names without their unit, and the quantity and kind of unit that each gives.
 _HEAT_CAPACITY = r"(?:molar |specific )?heat capacity at constant {}(?: per unit mass)?"
@@ -56,9 +58,9 @@ class _Point(NamedTuple):
 class _LineBuilder(TreeBuilder):
     """Drops namespaces, and gives each element the number of its line."""
 
-    expat: Any
+    expat: XMLParserType
 
-    def start(self, tag: Any, attrs: Any) -> Element:
+    def start(self, tag: str, _: object) -> Element:
         return super().start(tag.rpartition("}")[2], {"line": str(self.expat.CurrentLineNumber)})
 
     def end(self, tag: str) -> Element:
@@ -77,21 +79,16 @@ def read_thermoml(text: str, name: str, *, molar_mass: float | None, compound: S
         elif found := next((compounds[key] for key in _identifiers(components[0]) if key in compounds), None):
             pure.setdefault(found, []).append(data_set)
         else:
-            raise Error(f"{name}, line {components[0].get('line')}: this component is none of the file's compounds")
+            raise FileError(f"{_place(name, components[0])}: this component is none of the file's compounds")
     left_out["reactions"] += sum(map(_count_values, root.findall("ReactionData")))
     if not pure:
-        raise Error(f"{name}: has no data on a pure compound")
+        raise DataError(f"{name}: has no data on a pure compound")
 
     # A wanted compound that occurs only in mixtures must not be replaced by the one that has pure data.
     in_mixtures = [other for other in set(compounds.values()) - set(pure) if any(map(other.is_called, compound))]
     if in_mixtures and not any(own.is_called(wanted) for own in pure for wanted in compound):
-        raise Error(f"{name}: has no data on pure {in_mixtures[0]}, only on {', '.join(map(str, pure))}")
+        raise DataError(f"{name}: has no data on pure {in_mixtures[0]}, only on {', '.join(map(str, pure))}")
     chosen, notes = choose_compound(list(pure), compound, name, molar_mass)
-    if molar_mass and chosen.molar_mass and not same_mass(chosen.molar_mass, molar_mass):
-        raise Error(
-            f"{name}: its data are for {chosen} ({chosen.formula}, {1e3 * chosen.molar_mass:.5g} g/mol), "
-            f"but the fluid's molar mass is {1e3 * molar_mass:.5g} g/mol"
-        )
     for other in (other for other in pure if other != chosen):
         left_out[f"the compound {other}"] += sum(map(_count_values, pure[other]))
 
@@ -99,12 +96,13 @@ def read_thermoml(text: str, name: str, *, molar_mass: float | None, compound: S
     points = [point for data_set in pure[chosen] for point in reader.read(data_set)]
     notes += [*reader.notes, *(f"{name}: left out {n} value(s) of {what}" for what, n in left_out.items() if n)]
     if not points:
-        raise Error("; ".join([f"{name}: has no usable data on {chosen}", *notes]))
+        raise DataError("; ".join([f"{name}: has no usable data on {chosen}", *notes]))
     arrays: dict[str, Any] = dict(zip(_Point._fields, map(np.array, zip(*points, strict=True)), strict=True))
     count = len(points)
     source = _citation(root) or Path(name).name
     entries = Measurements(**arrays, weight=np.ones(count), source=np.full(count, source), file=np.full(count, name))
-    validated(entries, lambda index, _: f"{name}, line {points[index].row}")
+    with within("", FileError):
+        validated(entries, lambda index, _: f"{name}, line {points[index].row}")
     return replace(entries, notes=tuple(dict.fromkeys(notes)), compounds=((name, chosen),))
 
 
@@ -119,16 +117,20 @@ def _parse(text: str, name: str) -> Element:
         parser.feed(re.sub(r"<\?xml\s[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text, count=1))
         root = parser.close()
     except ParseError as error:
-        raise Error(f"{name}: not well-formed XML: {error}") from None
+        raise FileError(f"{name}: not well-formed XML: {error}") from None
     except DefusedXmlException:
-        raise Error(f"{name}: declares XML entities, which ThermoML does not use and which are not read") from None
+        raise FileError(f"{name}: declares XML entities, which ThermoML does not use and which are not read") from None
     if root.tag != "DataReport":
-        raise Error(f"{name}: not ThermoML, whose root element is <DataReport>, but <{root.tag}>")
+        raise FileError(f"{name}: not ThermoML, whose root element is <DataReport>, but <{root.tag}>")
     return root
 
 
 def _text(element: Element | None, path: str = ".") -> str:
     return "" if element is None else " ".join(element.findtext(path, "").split())
+
+
+def _place(name: str, element: Element) -> str:
+    return f"{name}, line {element.get('line')}"
 
 
 def _count_values(data_set: Element) -> int:
@@ -263,7 +265,7 @@ class _DataSetReader:
                     factor = NormalDist().inv_cdf(0.5 + level / 200) if 1 < level < 100 else 0.0
                 basis = f"assumed for {level:g} % confidence"
             if factor <= 0:
-                raise Error(f"{self.name}, line {assessment.get('line')}: impossible coverage or level of confidence")
+                raise FileError(f"{_place(self.name, assessment)}: impossible coverage or level of confidence")
         self._note(f"expanded uncertainties are divided by a coverage factor of {factor:.3g}, {basis}")
         return factor
 
@@ -274,27 +276,25 @@ class _DataSetReader:
         return {kind.casefold(): self._in_si(element, self._number(element, path), unit, kind.casefold())}
 
     def _in_si(self, element: Element, number: float, unit_text: str, kind: str, *, difference: bool = False) -> float:
-        try:
+        with within(_place(self.name, element), FileError):
             unit = parse_unit(unit_text.strip(), kind)
             if unit.molar_mass_power and self.molar_mass is None and (from_formula := self.compound.molar_mass):
                 self._note(f"molar values are converted with {1e3 * from_formula:.6g} g/mol, from the formula")
             return float(
                 unit.to_si(number, molar_mass=self.molar_mass or self.compound.molar_mass, difference=difference)
             )
-        except Error as error:
-            raise Error(f"{self.name}, line {element.get('line')}: {error}") from None
 
-    def _declared(self, declarations: dict[str, Any], element: Element, path: str) -> Any:
+    def _declared(self, declarations: dict[str, Declared], element: Element, path: str) -> Declared:
         number = _text(element, path)
         if number not in declarations:
-            raise Error(f"{self.name}, line {element.get('line')}: <{path}> {number!r} is not declared in its data set")
+            raise FileError(f"{_place(self.name, element)}: <{path}> {number!r} is not declared in its data set")
         return declarations[number]
 
     def _number(self, element: Element, path: str) -> float:
         text = _text(element, path)
-        if not re.fullmatch(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", text):
-            line = next(iter(element.findall(path)), element).get("line")
-            raise Error(f"{self.name}, line {line}: <{path}> holds {text[:40]!r}, which is not a number")
+        if not re.fullmatch(NUMBER, text):
+            where = _place(self.name, next(iter(element.findall(path)), element))
+            raise FileError(f"{where}: <{path}> holds {text[:40]!r}, which is not a number")
         return float(text)
 
     def _note(self, note: str) -> None:

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxeos.arrays import Floats
-from jaxeos.checks import check_choice
-from jaxeos.errors import Error
-from jaxeos.lab.uncertainty import Correlations, correlation_matrix
-from jaxeos.text.toml_file import is_number
+from jaxeos.checks import check_choice, check_number
+from jaxeos.errors import ArgumentError
+from jaxeos.lab.uncertainty import Correlations, Values, correlation_matrix
 
 # Each input of a reduction that is not a dead volume, and its kind of unit.
 CONSTANTS = {
@@ -73,38 +72,39 @@ class Apparatus:
 
     def __post_init__(self) -> None:
         check_choice("form", self.form, ("linear", "exponential"))
-        if not (is_number(self.volume) and self.volume > 0):
-            raise Error(f"the cell's volume must be positive; got {self.volume!r}")
+        check_number("the cell's volume", self.volume, above=0, hint="in m³")
         for name, most, unit in _LARGEST:
-            if not (is_number(value := getattr(self, name)) and abs(value) <= most):
-                raise Error(f"{name} is {value!r} {unit}, and no cell's exceeds {most:g} {unit}; check its unit")
+            check_number(name, getattr(self, name), least=-most, most=most, hint=f"in {unit}; check its unit")
         if (self.T is None) != (self.p is None):
-            raise Error("give both T and p at which the cell has its volume, or neither")
-        if self.T is not None and not (is_number(self.T) and is_number(self.p) and self.T > 0 <= (self.p or 0)):
-            raise Error(f"the cell's T must be above 0 K and its p not negative; got {self.T!r} and {self.p!r}")
+            raise ArgumentError("give both T and p at which the cell has its volume, or neither")
+        if self.T is not None:
+            check_number("the cell's T", self.T, above=0, hint="in K")
+            check_number("the cell's p", self.p, least=0, hint="in Pa")
         if not 0 < len(self.name.strip()) <= 40 or set(self.name) & set("[]\n\r"):
-            raise Error(
+            raise ArgumentError(
                 f"the name of an apparatus has 1 to 40 characters, and no square brackets; got {self.name!r:.60}"
             )
         self._check_dead_volumes()
         for name, u in self.uncertainty.items():
             check_choice("input", name, self.kinds)
-            if not all(is_number(part) and part >= 0 for part in (u if isinstance(u, Uncertainty) else [u])):
-                raise Error(f"the uncertainty of {name} must be zero or more; got {u!r}")
+            for part in u if isinstance(u, Uncertainty) else [u]:
+                check_number(f"the uncertainty of {name}", part, least=0)
         correlation_matrix(list(self.constants), self.correlations)
 
     def _check_dead_volumes(self) -> None:
         if len(self.dead_volumes) > _MAX_DEAD_VOLUMES:
-            raise Error(f"an apparatus has at most {_MAX_DEAD_VOLUMES} dead volumes")
+            raise ArgumentError(f"an apparatus has at most {_MAX_DEAD_VOLUMES} dead volumes")
         taken = {*CONSTANTS, *OF_A_FILLING, *OF_A_READING, *DRIFT}
         for name, volume, T in self.dead_volumes:
             if not (name.isidentifier() and name.isascii() and len(name) <= 30 and name[0] != "_"):
-                raise Error(f"name a dead volume with up to 30 letters, digits and _, such as 'line'; got {name!r:.60}")
+                raise ArgumentError(
+                    f"name a dead volume with up to 30 letters, digits and _, such as 'line'; got {name!r:.60}"
+                )
             if taken & (own := {name, f"T_{name}"}):
-                raise Error(f"the name {name!r} of a dead volume is taken")
+                raise ArgumentError(f"the name {name!r} of a dead volume is taken")
             taken |= own
-            if not (is_number(volume) and is_number(T) and volume >= 0 < T):
-                raise Error(f"the dead volume {name} needs a volume of zero or more, and T above 0 K")
+            check_number(f"the dead volume {name}", volume, least=0, hint="in m³")
+            check_number(f"T of the dead volume {name}", T, above=0, hint="in K")
 
     @property
     def constants(self) -> dict[str, float]:
@@ -134,10 +134,10 @@ class Apparatus:
     def cell_volume(self, T: ArrayLike, p: ArrayLike) -> Floats:
         """In m³, without the dead volumes."""
         if self.T is None or self.p is None:
-            raise Error(f"{self.name} states no T and p at which it has its volume")
+            raise ArgumentError(f"{self.name} states no T and p at which it has its volume")
         return np.asarray(swollen_volume(self.form, self.constants, np.subtract(T, self.T), np.subtract(p, self.p)))
 
 
-def swollen_volume(form: str, constants: Mapping[str, Any], warming: Any, compression: Any) -> Any:
+def swollen_volume(form: str, constants: Mapping[str, Values], warming: Values, compression: Values) -> Values:
     strain = (constants["alpha"] + constants["alpha_slope"] * warming / 2) * warming + constants["beta"] * compression
     return constants["volume"] * (1 + strain if form == "linear" else jnp.exp(strain))

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve
 
 from jaxeos.arrays import Floats
 from jaxeos.catalog.fluids import fluid
-from jaxeos.checks import check_choice
-from jaxeos.errors import Error
+from jaxeos.checks import check_choice, check_number
+from jaxeos.errors import ArgumentError, DataError, within
 from jaxeos.lab.apparatus import Apparatus
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.reduction import Reduction, reduce
@@ -26,8 +27,9 @@ _ALIKE = 1e-6
 
 def air_density(T: float, p: float, humidity: float) -> float:
     """The density of humid air in kg/m³, from the bundled dry air and water. `humidity` is a fraction."""
-    if not (273.16 <= T <= 330 and 3e4 <= p <= 2e5 and 0 <= humidity <= 1):
-        raise Error(f"a laboratory's air has 273.16-330 K, 30-200 kPa and a humidity of 0-1; got {T}, {p}, {humidity}")
+    check_number("T", T, least=273.16, most=330, hint="a laboratory's air, in K")
+    check_number("p", p, least=3e4, most=2e5, hint="a laboratory's air, in Pa")
+    check_number("humidity", humidity, least=0, most=1, hint="a fraction")
     air, water = fluid("air"), fluid("water")
     vapor = humidity * float(water.saturation(T=T).p) / p
     return float(air.state(T=T, p=p).rho * (1 + vapor * (water.molar_mass / air.molar_mass - 1)))
@@ -49,9 +51,11 @@ def weigh(
     """
     check_choice("empty state", emptied, ("vacuum", "air"))
     if emptied == "air" and rho_fluid is None:
-        raise Error("the mass in a cell that was weighed full of air needs its volume; give rho_fluid to get that")
+        raise ArgumentError(
+            "the mass in a cell that was weighed full of air needs its volume; give rho_fluid to get that"
+        )
 
-    def result(full: Any, empty: Any, rho_air: Any, rho_weights: Any, rho_fluid: Any = None) -> Any:
+    def result(full: Array, empty: Array, rho_air: Array, rho_weights: Array, rho_fluid: Array | None = None) -> Array:
         mass = (full - empty) * (1 - rho_air / rho_weights)
         return mass if rho_fluid is None else mass / (rho_fluid - (rho_air if emptied == "air" else 0.0))
 
@@ -60,7 +64,7 @@ def weigh(
         result, {name: x if isinstance(x, Input) else Input(x, 0.0) for name, x in inputs.items() if x is not None}
     )
     if not np.all(weighed.value > 0):
-        raise Error("the full cell must weigh more than the empty one, and its filling be denser than air")
+        raise DataError("the full cell must weigh more than the empty one, and its filling be denser than air")
     return weighed
 
 
@@ -96,24 +100,20 @@ def calibrate(
     for name in fit or [""]:
         check_choice("constant to fit", name, apparatus.constants)
     if not len(fit) < len(readings) <= _MAX_READINGS:
-        raise Error(f"{len(fit)} constants need {len(fit) + 1} to {_MAX_READINGS} readings; got {len(readings)}")
-    if not 0 <= u_reference < 1:
-        raise Error(f"u_reference is a fraction of the density, from 0 to 1; got {u_reference!r}")
-    rho = densities(reference, readings.T, readings.p, [f"isochore {name}" for name in readings.isochore])
+        raise DataError(f"{len(fit)} constants need {len(fit) + 1} to {_MAX_READINGS} readings; got {len(readings)}")
+    check_number("u_reference", u_reference, least=0, below=1, hint="a fraction of the density")
+    rho = densities(reference, readings.T, readings.p, readings.places)
     for _ in range(_MAX_STEPS):
         reduction = reduce(apparatus, readings, reference, references=references)
         step, covariance, birge_ratio = _step(reduction, rho, fit, u_reference)
         u = np.sqrt(np.diag(covariance))
-        try:
-            apparatus = apparatus.with_constants(
-                {n: apparatus.constants[n] + s for n, s in zip(fit, step.tolist(), strict=True)}
-            )
-        except Error as error:
-            raise Error(f"the calibration leads to an impossible apparatus: {error}") from None
+        moved = {name: apparatus.constants[name] + change for name, change in zip(fit, step.tolist(), strict=True)}
+        with within("the calibration leads to an impossible apparatus", DataError):
+            apparatus = apparatus.with_constants(moved)
         if np.all(np.abs(step) < 1e-2 * u[: len(fit)]):
             break
     else:
-        raise Error("the calibration does not converge; check the masses, the fluid and the units")
+        raise DataError("the calibration does not converge; check the masses, the fluid and the units")
 
     names = [*fit, *(name for name in apparatus.constants if name not in fit)]
     found = {(names[i], names[j]): covariance[i, j] for i, j in combinations(range(len(names)), 2) if covariance[i, j]}
@@ -134,12 +134,14 @@ def _step(reduction: Reduction, rho: Floats, fit: list[str], u_reference: float)
     apparatus, own = reduction.apparatus, reduction.budget
     noise = own.contributions["T"] ** 2 + own.contributions["p"] ** 2
     if not np.all(noise > 0):
-        raise Error(f"a calibration needs the scatter of the readings: give {apparatus.name} an uncertainty of T or p")
+        raise ArgumentError(
+            f"a calibration needs the scatter of the readings: give {apparatus.name} an uncertainty of T or p"
+        )
     slopes = np.column_stack([own.sensitivities[name] for name in fit])
     scales = np.linalg.norm(slopes, axis=0) + 1e-300
     slopes = slopes / scales
     if np.linalg.svd(slopes, compute_uv=False)[-1] < _ALIKE:
-        raise Error(
+        raise DataError(
             f"these readings do not determine {' and '.join(fit)}: they need a range of T and, apart from it, of p; "
             "add a filling, or fit fewer constants"
         )

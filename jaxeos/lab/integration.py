@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
 from jaxeos.arrays import Floats, Mask
-from jaxeos.checks import check_choice
+from jaxeos.checks import check_choice, check_integer
 from jaxeos.data.measurement_set import Measurements
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, DataError
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.sample import HasStates, ideal_cv
 from jaxeos.lab.slopes import Isochore, fit_isochore
 from jaxeos.models.equation import GAS_CONSTANT
-from jaxeos.text.output import csv_text
-from jaxeos.text.units import checked_molar_mass
+from jaxeos.text.output import csv_text, rounded
+from jaxeos.text.units import check_molar_mass
 
 # The integral starts at zero density. If the thinnest isochore is above this part of the densest, it is a guess.
 _THINNEST = 0.4
@@ -51,7 +51,7 @@ class HeatCapacity:
         columns = {"T [K]": self.T, "p [MPa]": self.p / 1e6, "at density [kg/m3]": self.rho}
         columns |= {"dp/dT [MPa/K]": self.dp_dT / 1e6, "d2p/dT2 [MPa/K2]": self.d2p_dT2 / 1e6}
         columns |= {"residual cv [J/(kg K)]": self.cv_residual, "cv [J/(kg K)]": self.cv, "u_cv [J/(kg K)]": self.u}
-        rows = ([float(f"{value:.7g}") for value in values] for values in columns.values())
+        rows = (rounded(values, 7) for values in columns.values())
         return csv_text(["isochore", *columns], zip(self.isochore, *rows, strict=True))
 
     def __repr__(self) -> str:
@@ -69,13 +69,13 @@ def fit_isochores(
     wanted = readings.T if T is None else _isotherms(T)
     rho, marked = readings.constant("rho"), None if outliers is None else np.asarray(outliers)
     if marked is not None and (marked.shape != rho.shape or marked.dtype != bool):
-        raise Error(f"`outliers` needs True or False for each of the {len(readings)} readings")
+        raise ArgumentError(f"`outliers` needs True or False for each of the {len(readings)} readings")
     isochores = []
     for name, rows in readings.groups():
         if np.isnan(rho[rows[0]]):
-            raise Error(f"isochore {name} has no density; reduce the readings to true isochores first")
+            raise DataError(f"isochore {name} has no density; reduce the readings to true isochores first")
         if len(rows) > _MAX_READINGS:
-            raise Error(f"isochore {name} has more than {_MAX_READINGS} readings, the limit; average them")
+            raise DataError(f"isochore {name} has more than {_MAX_READINGS} readings, the limit; average them")
         # A row that was entered twice is no new evidence.
         rows = rows[np.append(True, (np.diff(readings.T[rows]) != 0) | (np.diff(readings.p[rows]) != 0))]
         own: Mask | None = None if marked is None else marked[rows]
@@ -85,16 +85,17 @@ def fit_isochores(
 
 def tabulated_cv0(data: Measurements, molar_mass: float) -> Callable[[Floats], Floats]:
     """cv0 from a spline through the cp0 among `data`. It refuses to extrapolate."""
+    check_molar_mass(molar_mass)
     table = data[(data.quantity == "cp0") & (data.weight > 0)]
     nodes, index = np.unique(table.T, return_inverse=True)
     if len(nodes) < 2:
-        raise Error(f"the ideal gas needs a column cp0 at two or more temperatures; there are {len(nodes)}")
+        raise DataError(f"the ideal gas needs a column cp0 at two or more temperatures; there are {len(nodes)}")
     cp0 = np.bincount(index, table.value) / np.bincount(index)
-    spline = CubicSpline(nodes, cp0 - GAS_CONSTANT / checked_molar_mass(molar_mass))
+    spline = CubicSpline(nodes, cp0 - GAS_CONSTANT / float(molar_mass))
 
     def cv0(T: Floats) -> Floats:
         if len(beyond := T[np.abs(T - np.clip(T, nodes[0], nodes[-1])) > _SAME_TEMPERATURE]):
-            raise Error(
+            raise DataError(
                 f"cp0 is given from {nodes[0]:.6g} to {nodes[-1]:.6g} K, but needed at {beyond[0]:.6g} K; "
                 "extend its table, or choose the isotherms"
             )
@@ -112,7 +113,7 @@ def residual_cv(
     """
     rho = np.asarray(rho, dtype=float)
     if (count := len(np.unique(rho))) < degree + 2:
-        raise Error(f"a polynomial of degree {degree} needs {degree + 2} densities at {T:.6g} K; there are {count}")
+        raise DataError(f"a polynomial of degree {degree} needs {degree + 2} densities at {T:.6g} K; there are {count}")
     integrand, variances = np.asarray(d2p_dT2) / rho**2, (np.asarray(u) / rho**2) ** 2
     powers = np.vander(rho / rho.max(), degree + 1, increasing=True)
     estimator = np.linalg.pinv(powers)
@@ -140,12 +141,11 @@ def heat_capacity(
         degree: Of the polynomial in ρ for the integrand.
     """
     check_choice("method", method, ("rational", "differences"))
-    if type(degree) is not int or not 0 <= degree <= _MAX_DEGREE:
-        raise Error(f"degree is a whole number from 0 to {_MAX_DEGREE}; got {degree!r}")
+    check_integer("degree", degree, least=0, most=_MAX_DEGREE)
     fitted = tuple(fit_isochores(isochores, T=T) if isinstance(isochores, Readings) else isochores)
     isotherms = _temperatures(fitted) if T is None else _isotherms(T)
     if not fitted:
-        raise Error("cv needs isochores")
+        raise ArgumentError("cv needs isochores")
     slopes = [getattr(own, method)(isotherms) for own in fitted]
     p, first, second = (np.array([own[k] for own in slopes]) for k in range(3))
     u = np.array([own.scatter * np.linalg.norm(s.influence, axis=1) for own, s in zip(fitted, slopes, strict=True)])
@@ -172,7 +172,7 @@ def heat_capacity(
         )
     if gaps and (T is not None or not used.any()):
         temperature = sorted(gaps)[len(gaps) // 2]
-        raise Error(_no_cv([temperature], gaps[temperature]) + ("; no other isotherm has one" if T is None else ""))
+        raise DataError(_no_cv([temperature], gaps[temperature]) + ("; no other isotherm has one" if T is None else ""))
     column, row = np.nonzero(used.T)
     at, states = (row, column), isotherms[column]
     notes = tuple(_notes(fitted, gaps))
@@ -184,7 +184,7 @@ def heat_capacity(
 def _isotherms(T: ArrayLike) -> Floats:
     isotherms = np.unique(np.asarray(T, dtype=float))
     if not (0 < len(isotherms) <= _MAX_READINGS and np.all((isotherms > 0) & np.isfinite(isotherms))):
-        raise Error(f"give 1 to {_MAX_READINGS} isotherms, each above 0 K")
+        raise ArgumentError(f"give 1 to {_MAX_READINGS} isotherms, each above 0 K")
     return isotherms
 
 

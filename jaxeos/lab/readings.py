@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxeos.arrays import Floats
-from jaxeos.errors import Error
+from jaxeos.arrays import Floats, Indices, Selection
+from jaxeos.errors import ArgumentError, DataError
 
 _NUMBERS = ("T", "p", "mass", "rho", "u_rho")
 _MAX_LABEL = 30
@@ -42,18 +41,20 @@ class Readings:
             numbers = [np.asarray(values, dtype=float) for values in (T, p, mass, rho, u_rho)]
             labels, *numbers = (array.flatten() for array in np.broadcast_arrays(np.asarray(isochore), *numbers))
         except (TypeError, ValueError):
-            raise Error("the readings must be numbers in SI, in arrays that broadcast to one shape") from None
+            raise ArgumentError("the readings must be numbers in SI, in arrays that broadcast to one shape") from None
         if not len(labels):
-            raise Error("there are no readings")
+            raise DataError("there are no readings")
         names = [f"{label:.12g}" if isinstance(label, float) else str(label) for label in labels.tolist()]
         for name in names:
             if not 0 < len(name) <= _MAX_LABEL or set(name) & set("[]\n\r"):
-                raise Error(f"an isochore's name has 1 to {_MAX_LABEL} characters and no square brackets: {name!r:.60}")
+                raise ArgumentError(
+                    f"an isochore's name has 1 to {_MAX_LABEL} characters and no square brackets: {name!r:.60}"
+                )
         for key, values in zip(_NUMBERS, numbers, strict=True):
             good = (np.isfinite(values) & (values > 0)) | (np.isnan(values) & (key not in ("T", "p")))
             if not good.all():
                 first = int(np.argmin(good))
-                raise Error(f"isochore {names[first]}: {key} must be positive, but it is {values[first]:.9g} in SI")
+                raise DataError(f"isochore {names[first]}: {key} must be positive, but it is {values[first]:.9g} in SI")
         return cls(np.array(names), **dict(zip(_NUMBERS, numbers, strict=True)), notes=())
 
     @classmethod
@@ -66,7 +67,7 @@ class Readings:
     def __len__(self) -> int:
         return len(self.T)
 
-    def __getitem__(self, selection: Any) -> "Readings":
+    def __getitem__(self, selection: Selection) -> "Readings":
         arrays = {name: np.atleast_1d(getattr(self, name)[selection]) for name in ("isochore", *_NUMBERS)}
         return Readings(**arrays, notes=self.notes)
 
@@ -75,7 +76,11 @@ class Readings:
         """Of the isochores, in the order in which they first appear."""
         return list(dict.fromkeys(self.isochore.tolist()))
 
-    def groups(self) -> Iterator[tuple[str, NDArray[np.intp]]]:
+    @property
+    def places(self) -> list[str]:
+        return [f"isochore {name}" for name in self.isochore]
+
+    def groups(self) -> Iterator[tuple[str, Indices]]:
         """Each isochore's name and the positions of its readings, coldest first."""
         for name in self.names:
             rows = np.flatnonzero(self.isochore == name)
@@ -89,7 +94,7 @@ class Readings:
             if len(given := own[np.isfinite(own)]):
                 if np.ptp(given) > 1e-9 * given.max():
                     hint = "; reduce the readings to true isochores first" if key == "rho" else ""
-                    raise Error(
+                    raise DataError(
                         f"isochore {name} has more than one {key}, {given.min():.7g} to {given.max():.7g}{hint}"
                     )
                 values[rows] = given.max()

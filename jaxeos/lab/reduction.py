@@ -1,23 +1,24 @@
 """From readings of T and p to the densities in the cell, and on to true isochores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
+from jax import Array
 
 from jaxeos.arrays import Floats
 from jaxeos.checks import check_choice
 from jaxeos.data.measurement_set import Measurements
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, DataError
 from jaxeos.lab.apparatus import OF_A_FILLING, Apparatus, swollen_volume
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.references import for_each_reading
-from jaxeos.lab.sample import HasStates, Local, Sample, at_density, at_pressure
-from jaxeos.lab.uncertainty import Budget, Input, budget, correlation_matrix, root_of
-from jaxeos.text.output import csv_text, write_file
+from jaxeos.lab.sample import DensitySlopes, HasStates, Sample, at_density, at_pressure
+from jaxeos.lab.uncertainty import Budget, Input, Values, budget, correlation_matrix, root_of
+from jaxeos.text.output import csv_text, rounded, write_file
 
 # No cell swells by this much, nor does so much of a filling sit in dead volumes.
 _IMPLAUSIBLE_CHANGE = 0.5
@@ -50,8 +51,8 @@ class Reduction:
         """
         check_choice("method", method, ("exact", "linear"))
         if self.sample is None:
-            raise Error("true isochores need the sample's equation of state")
-        readings, places = self.readings, _places(self.readings)
+            raise ArgumentError("true isochores need the sample's equation of state")
+        readings, places = self.readings, self.readings.places
         target = at_density(self.sample, readings.T, self.rho_isochore, places)
         if method == "linear":
             p = readings.p + (self.rho_isochore - self.rho) / target.rho_by_p
@@ -90,14 +91,16 @@ class Reduction:
         errors = {f"{name}, {key}": changes for key, changes in self._shared_errors() if shared and changes.any()}
         own = np.hypot(*(self.budget.contributions[key] for key in ("T", "p")))
         if errors and not np.all(own > 1e-6 * self.u):
-            raise Error(f"shared errors need the scatter of single readings too: give {name} an uncertainty of T or p")
+            raise ArgumentError(
+                f"shared errors need the scatter of single readings too: give {name} an uncertainty of T or p"
+            )
         return Measurements.of(
             "rho",
             T=readings.T,
             p=readings.p,
             value=self.rho,
             u=np.where(self.u > 0, self.u, np.nan),
-            source=[f"isochore {label}" for label in readings.isochore],
+            source=readings.places,
             phase=phase,
             shared=errors,
         )
@@ -112,28 +115,20 @@ class Reduction:
 
 def densities_table(data: Measurements) -> str:
     # The fitter subtracts the shared errors from u, which is why these keep twelve digits.
-    columns: dict[str, Any] = {"T [K]": data.T, "p [MPa]": data.p / 1e6, "rho [kg/m3]": data.value}
-    columns = {key: _rounded(values, 9) for key, values in columns.items()}
-    columns |= {"u_rho [kg/m3]": _rounded(data.u, 12 if data.shared else 4), "source": data.source}
+    states = {"T [K]": data.T, "p [MPa]": data.p / 1e6, "rho [kg/m3]": data.value}
+    columns: dict[str, Iterable[object]] = {key: rounded(values, 9) for key, values in states.items()}
+    columns |= {"u_rho [kg/m3]": rounded(data.u, 12 if data.shared else 4), "source": data.source}
     if (data.phase != "").any():
         columns["phase"] = data.phase
     for name, changes in data.shared.items():
         significant = np.where(np.abs(changes) > 1e-9 * data.u, changes, 0.0)
-        columns[f"shared: {name} [kg/m3]"] = [change or None for change in _rounded(significant, 12)]
+        columns[f"shared: {name} [kg/m3]"] = [change or None for change in rounded(significant, 12)]
     return csv_text(list(columns), zip(*columns.values(), strict=True))
 
 
 def isochores_table(isochores: Readings) -> str:
-    numbers = (_rounded(values, 9) for values in (isochores.T, isochores.p / 1e6, isochores.rho))
+    numbers = (rounded(values, 9) for values in (isochores.T, isochores.p / 1e6, isochores.rho))
     return csv_text(["isochore", "T [K]", "p [MPa]", "rho [kg/m3]"], zip(isochores.isochore, *numbers, strict=True))
-
-
-def _rounded(values: Floats, digits: int) -> list[float]:
-    return [float(f"{value:.{digits}g}") for value in values]
-
-
-def _places(readings: Readings) -> list[str]:
-    return [f"isochore {name}" for name in readings.isochore]
 
 
 def reduce(
@@ -152,7 +147,7 @@ def reduce(
     for name, rows in readings.groups():
         rho = result.value[rows]
         if rho.min() <= 0 or np.ptp(rho) > _IMPLAUSIBLE_CHANGE * rho.max():
-            raise Error(
+            raise DataError(
                 f"isochore {name}: the density in the cell would run from {rho.min():.6g} to {rho.max():.6g} kg/m³; "
                 "check the units of the readings and of the apparatus"
             )
@@ -178,8 +173,8 @@ def _repeats(readings: Readings) -> Iterator[str]:
 def _inputs(
     apparatus: Apparatus, readings: Readings, sample: HasStates | None, references: Readings | None
 ) -> dict[str, Any]:
-    """The arguments of `_cell_density`. Exact ones start with an underscore, as no name of the user's does."""
-    values: dict[str, Any] = {**apparatus.constants, "T": readings.T, "p": readings.p}
+    """The arguments of `_cell_density`. Exact ones start with _, as no user's name does; * is the reference state."""
+    values: dict[str, float | Floats] = {**apparatus.constants, "T": readings.T, "p": readings.p}
     inputs: dict[str, Any] = {name: Input(value, apparatus.u(name).of(value)) for name, value in values.items()}
     inputs |= {"_T": readings.T, "_p": readings.p}
     pressures = {"": readings.p}
@@ -187,9 +182,9 @@ def _inputs(
         mass = readings.constant("mass")
         if np.isnan(mass).any():
             name = readings.isochore[np.isnan(mass)][0]
-            raise Error(f"isochore {name} has no mass; give it one, or give reference states or densimeter data")
+            raise DataError(f"isochore {name} has no mass; give it one, or give reference states or densimeter data")
         if apparatus.T is None:
-            raise Error(f"for weighed fillings, {apparatus.name} needs the T and p at which it has its volume")
+            raise ArgumentError(f"for weighed fillings, {apparatus.name} needs the T and p at which it has its volume")
         inputs["mass"], rho = Input(mass, apparatus.u("mass").of(mass)), mass / apparatus.volume
     else:
         own = for_each_reading(readings, references)
@@ -200,30 +195,30 @@ def _inputs(
 
     if sample is None:
         if apparatus.dead_volumes:
-            raise Error(f"the dead volumes of {apparatus.name} need the sample's equation of state")
+            raise ArgumentError(f"the dead volumes of {apparatus.name} need the sample's equation of state")
         return inputs | {"_by_T": 0.0, "_by_p": 0.0}
-    places = _places(readings)
+    places = readings.places
     cell = at_pressure(sample, readings.T, readings.p, places)
     inputs |= {"_by_T": cell.rho_by_T, "_by_p": cell.rho_by_p}
     for name, _, T in apparatus.dead_volumes:
-        for mark, p in pressures.items():
+        for suffix, p in pressures.items():
             dead = at_pressure(sample, np.full(len(p), T), p, [f"{place}, dead volume {name}" for place in places])
-            inputs |= {f"_{name}{mark} {key}": value for key, value in zip(Local._fields, dead, strict=True)}
+            inputs |= {f"_{name}{suffix} {key}": value for key, value in zip(DensitySlopes._fields, dead, strict=True)}
     return inputs
 
 
-def _cell_density(apparatus: Apparatus, /, **x: Any) -> Any:
+def _cell_density(apparatus: Apparatus, /, **x: Array) -> Values:
     """The measurement equation. The sample's equation enters to first order about the recorded states."""
 
-    def volume(T: Any, p: Any) -> Any:
-        T_0, p_0 = (x["_T*"], x["_p*"]) if apparatus.T is None else (apparatus.T, apparatus.p)
+    def volume(T: Array, p: Array) -> Values:
+        T_0, p_0 = (x["_T*"], x["_p*"]) if apparatus.T is None or apparatus.p is None else (apparatus.T, apparatus.p)
         return swollen_volume(apparatus.form, x, T - T_0, p - p_0)
 
-    def outside(mark: str, p_error: Any) -> Any:
-        mass = 0.0
+    def outside(suffix: str, p_error: Values) -> Values:
+        mass: Values = 0.0
         for name, _, T in apparatus.dead_volumes:
-            local = Local(*(x[f"_{name}{mark} {key}"] for key in Local._fields))
-            mass += x[name] * (local.rho + local.rho_by_T * (x[f"T_{name}"] - T) + local.rho_by_p * p_error)
+            _, rho, by_T, by_p = (x[f"_{name}{suffix} {key}"] for key in DensitySlopes._fields)
+            mass += x[name] * (rho + by_T * (x[f"T_{name}"] - T) + by_p * p_error)
         return mass
 
     T_error, p_error = x["T"] - x["_T"], x["p"] - x["_p"]

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxeos.arrays import Floats, Indices
 from jaxeos.data.measurement_set import Measurements, isotherm_rows
-from jaxeos.errors import Error
+from jaxeos.errors import DataError
 from jaxeos.lab.readings import Readings
 from jaxeos.lab.sample import HasStates, densities
 
@@ -24,14 +25,14 @@ def tie_to_densimeter(
     data = densimeter[(densimeter.quantity == "rho") & (densimeter.weight > 0)]
     isotherms = [rows[np.argsort(data.p[rows])] for rows in isotherm_rows(data.T) if len(rows) > 1]
     if not isotherms:
-        raise Error("the densimeter's data have no isotherm with two or more densities")
+        raise DataError("the densimeter's data have no isotherm with two or more densities")
     ties = [_crossing(name, rows, readings, data, isotherms, T) for name, rows in readings.groups()]
     chosen = readings[[row for row, _ in ties]]
-    places = [f"isochore {name}" for name in chosen.isochore] + ["the densimeter"] * len(data)
+    places = chosen.places + ["the densimeter"] * len(data)
     both = densities(sample, np.append(chosen.T, data.T), np.append(chosen.p, data.p), places)
     calculated, ratio = both[: len(chosen)], data.value / both[len(chosen) :]
 
-    def interpolated(values: np.ndarray) -> np.ndarray:
+    def interpolated(values: Floats) -> Floats:
         return np.array([np.interp(readings.p[row], data.p[rows], values[rows]) for row, rows in ties])
 
     rho = calculated * interpolated(ratio)
@@ -39,8 +40,8 @@ def tie_to_densimeter(
 
 
 def _crossing(
-    name: str, rows: np.ndarray, readings: Readings, data: Measurements, isotherms: list[np.ndarray], T: Sequence[float]
-) -> tuple[int, np.ndarray]:
+    name: str, rows: Indices, readings: Readings, data: Measurements, isotherms: list[Indices], T: Sequence[float]
+) -> tuple[int, Indices]:
     """The reading at which an isochore is tied, and the densimeter's isotherm there."""
     crossings = []
     for own in isotherms:
@@ -55,7 +56,7 @@ def _crossing(
         crossings = [own for wanted in T for own in crossings if abs(readings.T[own[0]] - wanted) <= _SAME_TEMPERATURE]
     if not crossings:
         known = ", ".join(f"{value:.6g}" for value in (T if len(T) else [data.T[own].mean() for own in isotherms[:20]]))
-        raise Error(
+        raise DataError(
             f"isochore {name} has no reading within {_SAME_TEMPERATURE:g} K of an isotherm of the densimeter "
             f"({known} K) and within its pressures"
         )
@@ -68,6 +69,6 @@ def for_each_reading(readings: Readings, references: Readings) -> Readings:
     for name, rows in readings.groups():
         own = np.flatnonzero((references.isochore == name) & np.isfinite(references.rho))
         if len(own) != 1:
-            raise Error(f"isochore {name} needs one reference state with a density, and has {len(own)}")
+            raise DataError(f"isochore {name} needs one reference state with a density, and has {len(own)}")
         position[rows] = own[0]
     return references[position]

@@ -1,33 +1,35 @@
 """The fluid in the cell, and the few things that a reduction asks of its equation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import numpy as np
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.arrays import Floats
-from jaxeos.errors import Error, quiet_states
+from jaxeos.arrays import BatchLike, Floats
+from jaxeos.errors import NoSolutionError, quiet_states
+from jaxeos.properties.state import State
 
 
 @runtime_checkable
 class HasStates(Protocol):
     """A fluid, a `Sample`, or anything else with a differentiable `state(T=, p=)` and `state(T=, rho=)`."""
 
-    def state(self, **inputs: Any) -> Any: ...
+    @property
+    def state(self) -> Callable[..., State]: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """A model with the mole fractions `x`, if it is a mixture's, and held on the branch `phase` if one is given."""
 
-    model: Any
+    model: HasStates
     x: Sequence[float] | None = None
     phase: Literal["liquid", "vapor"] | None = None
 
-    def state(self, **inputs: Any) -> Any:
+    def state(self, **inputs: BatchLike) -> State:
         fixed = {"x": None if self.x is None else np.asarray(self.x, dtype=float), "phase": self.phase}
         return self.model.state(**inputs, **{key: value for key, value in fixed.items() if value is not None})
 
@@ -44,14 +46,14 @@ def ideal_cv(sample: HasStates, T: Floats) -> Floats:
     return np.asarray(_thinnest(sample, T).cv)
 
 
-def _thinnest(sample: HasStates, T: Floats) -> Any:
+def _thinnest(sample: HasStates, T: Floats) -> State:
     """As good as an ideal gas. It is held on its branch, since a heavy fluid condenses even at this density."""
     gas = replace(sample, phase="vapor") if isinstance(sample, Sample) else Sample(sample, phase="vapor")
     with quiet_states():
         return gas.state(T=T, rho=np.full(len(T), 1e-9))
 
 
-class Local(NamedTuple):
+class DensitySlopes(NamedTuple):
     """States with the two slopes of their density."""
 
     p: Floats
@@ -66,11 +68,13 @@ def densities(sample: HasStates, T: Floats, p: Floats, places: Sequence[str]) ->
         rho = np.asarray(sample.state(T=T, p=p).rho)
     if len(failed := np.flatnonzero(~np.isfinite(rho))):
         k = failed[0]
-        raise Error(f"{places[k]}: the sample's equation has no state at {T[k]:.6g} K and {p[k] / 1e6:.6g} MPa")
+        raise NoSolutionError(
+            f"{places[k]}: the sample's equation has no state at {T[k]:.6g} K and {p[k] / 1e6:.6g} MPa"
+        )
     return rho
 
 
-def at_density(sample: HasStates, T: Floats, rho: Floats, places: Sequence[str]) -> Local:
+def at_density(sample: HasStates, T: Floats, rho: Floats, places: Sequence[str]) -> DensitySlopes:
     def pressure(T: jax.Array, rho: jax.Array) -> jax.Array:
         return sample.state(T=T, rho=rho).p
 
@@ -81,12 +85,12 @@ def at_density(sample: HasStates, T: Floats, rho: Floats, places: Sequence[str])
     (p, _), (by_T, by_rho) = (np.asarray(values).reshape(2, -1) for values in both)
     if len(failed := np.flatnonzero(~(np.isfinite(p + by_T) & (by_rho * rho > 1e-6 * np.abs(p))))):
         k = failed[0]
-        raise Error(
+        raise NoSolutionError(
             f"{places[k]}: the sample's equation has no single phase at {T[k]:.6g} K and {rho[k]:.6g} kg/m³; "
             "leave out readings in two phases, or give the phase if they are metastable"
         )
-    return Local(p, rho, -by_T / by_rho, 1 / by_rho)
+    return DensitySlopes(p, rho, -by_T / by_rho, 1 / by_rho)
 
 
-def at_pressure(sample: HasStates, T: Floats, p: Floats, places: Sequence[str]) -> Local:
+def at_pressure(sample: HasStates, T: Floats, p: Floats, places: Sequence[str]) -> DensitySlopes:
     return at_density(sample, T, densities(sample, T, p, places), places)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import least_squares
 
 from jaxeos.arrays import Floats, Mask
-from jaxeos.errors import Error
+from jaxeos.errors import DataError
 
 PARAMETERS = 5
 FEWEST_TEMPERATURES = PARAMETERS + 2
@@ -22,7 +22,7 @@ _OUTLIER = 4.0  # robust standard deviations
 _LEAST_SCATTER = 1e-9  # of p: below it, residuals are rounding
 
 
-class Slopes(NamedTuple):
+class PressureSlopes(NamedTuple):
     """p and its derivatives in T. `influence` has a row for each T: what each kept reading's p does to `second`."""
 
     p: Floats
@@ -52,16 +52,16 @@ class Isochore:
         slack = _REPEAT * usual_step(self.T)
         return (self.T[0] - slack <= np.asarray(T)) & (np.asarray(T) <= self.T[-1] + slack)
 
-    def rational(self, T: ArrayLike) -> Slopes:
+    def rational(self, T: ArrayLike) -> PressureSlopes:
         half, x = np.ptp(self.T) / 2, _scaled(self.T, np.atleast_1d(T))
         p, first, second = _derivatives(self.coefficients, x)
         kept = _scaled(self.T, self.T[~self.outliers])
         fitted, curvature = (_by_coefficients(self.coefficients, at, order) for at, order in ((kept, 0), (x, 2)))
         norms = np.linalg.norm(fitted, axis=0)
         influence = curvature / norms @ np.linalg.pinv(fitted / norms, rcond=1e-10)
-        return Slopes(p, first / half, second / half**2, influence / half**2)
+        return PressureSlopes(p, first / half, second / half**2, influence / half**2)
 
-    def differences(self, T: ArrayLike) -> Slopes:
+    def differences(self, T: ArrayLike) -> PressureSlopes:
         """From the parabola through the three kept points around each T, however they are spaced; NaN at the ends."""
         T, mean = np.atleast_1d(np.asarray(T, dtype=float)), averaging(self.T[~self.outliers])
         nodes = mean @ self.T[~self.outliers]
@@ -71,7 +71,7 @@ class Isochore:
             three = slice(middle - 1, middle + 2)
             weights[:, row] = np.linalg.solve(np.vander(nodes[three] - T[row], increasing=True), mean[three])
         p, first, half_second = weights @ self.p[~self.outliers]
-        return Slopes(p, first, 2 * half_second, 2 * weights[2])
+        return PressureSlopes(p, first, 2 * half_second, 2 * weights[2])
 
     def __repr__(self) -> str:
         return f"Isochore({self.name!r}, {len(self.T)} readings, {self.outliers.sum()} outliers)"
@@ -109,7 +109,7 @@ def fit_isochore(name: str, rho: float, T: Floats, p: Floats, outliers: Mask | N
 
 def _check_count(name: str, T: Floats, condition: str) -> None:
     if (count := len(averaging(T)) if len(T) else 0) < FEWEST_TEMPERATURES:
-        raise Error(
+        raise DataError(
             f"isochore {name} has {count} different temperatures{condition}, and its curvature needs at least "
             f"{FEWEST_TEMPERATURES}; add readings, or leave it out"
         )

@@ -3,19 +3,19 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxeos.arrays import Floats
-from jaxeos.checks import check_choice
-from jaxeos.errors import Error
-from jaxeos.text.toml_file import is_number
+from jaxeos.arrays import Floats, Selection
+from jaxeos.checks import check_choice, check_integer, check_number
+from jaxeos.errors import ArgumentError, DataError
 
 Correlations = Mapping[tuple[str, str], float]
+Values = float | Floats | jax.Array  # what a measurement equation computes with
 _VALUES_AT_ONCE = 200_000
 
 
@@ -33,7 +33,7 @@ class Input:
         """The mean of repeated readings: a type A evaluation."""
         values = np.ravel(np.asarray(values, dtype=float))
         if len(values) < 2:
-            raise Error(f"an uncertainty from repeats needs at least two of them; got {len(values)}")
+            raise DataError(f"an uncertainty from repeats needs at least two of them; got {len(values)}")
         return cls(values.mean(), values.std(ddof=1) / math.sqrt(len(values)), len(values) - 1)
 
     @classmethod
@@ -60,7 +60,7 @@ class Budget:
     sensitivities: Mapping[str, Floats]
     correlation: Floats
     """Of the inputs, in their order."""
-    _function: Callable[..., Any] = field(kw_only=True)
+    _function: Callable[..., ArrayLike] = field(kw_only=True)
     _exact: Mapping[str, Floats] = field(kw_only=True)
 
     @property
@@ -92,11 +92,10 @@ class Budget:
 
     def expanded(self, probability: float = 0.95) -> Floats:
         """The half-width of the interval that holds the measurand with this probability, by Student's t."""
-        if not 0 < probability < 1:
-            raise Error(f"a coverage probability lies between 0 and 1; got {probability!r}")
+        check_number("the coverage probability", probability, above=0, below=1)
         return special.stdtrit(np.minimum(self.freedom, 1e9), (1 + probability) / 2) * self.u
 
-    def __getitem__(self, index: Any) -> "Budget":
+    def __getitem__(self, index: Selection | tuple[int, ...]) -> "Budget":
         inputs = {
             name: replace(own, value=np.asarray(own.value)[index], u=np.asarray(own.u)[index])
             for name, own in self.inputs.items()
@@ -107,7 +106,7 @@ class Budget:
     def table(self) -> str:
         """The budget of a single result as text, largest share first, without the inputs that are exact."""
         if np.ndim(self.value):
-            raise Error(f"these are {np.size(self.value)} budgets; choose one, as in budget[0].table()")
+            raise ArgumentError(f"these are {np.size(self.value)} budgets; choose one, as in budget[0].table()")
         shares, contributions, width = self.shares, self.contributions, max(map(len, [*self.inputs, "result"])) + 2
         headings = "value", "u", "sensitivity", "contribution", "share, %"
         lines = ["input".ljust(width) + "".join(f"{heading:>14}" for heading in headings)]
@@ -121,8 +120,7 @@ class Budget:
 
     def monte_carlo(self, draws: int = 100_000, *, seed: int = 0) -> MonteCarlo:
         """Propagate the distributions themselves. An input with few degrees of freedom is drawn from Student's t."""
-        if not 100 <= draws <= 10**7:
-            raise Error(f"the number of draws lies between 100 and 10 million; got {draws}")
+        check_integer("the number of draws", draws, least=100, most=10**7)
         normal = np.random.default_rng(seed).standard_normal((draws, len(self.inputs))) @ root_of(self.correlation).T
         offsets = {name: _shaped(z, own) for (name, own), z in zip(self.inputs.items(), normal.T, strict=True)}
         function, figures = jax.jit(jax.vmap(lambda values: self._function(**values))), []
@@ -133,7 +131,9 @@ class Budget:
             pieces = [slice(first, first + _VALUES_AT_ONCE) for first in range(0, draws, _VALUES_AT_ONCE)]
             results = np.concatenate([function({name: x[piece] for name, x in values.items()}) for piece in pieces])
             if failed := np.sum(~np.isfinite(results)):
-                raise Error(f"the function has no value at {failed} of the {draws} draws; an uncertainty is too large")
+                raise ArgumentError(
+                    f"the function has no value at {failed} of the {draws} draws; an uncertainty is too large"
+                )
             figures.append([results.mean(), results.std(ddof=1), *np.quantile(results, [0.025, 0.975])])
         return MonteCarlo(*np.transpose(figures).reshape(4, *np.shape(self.value)))
 
@@ -148,7 +148,10 @@ def _shaped(normal: Floats, own: Input) -> Floats:
 
 
 def budget(
-    function: Callable[..., Any], inputs: Mapping[str, Input | ArrayLike], *, correlations: Correlations | None = None
+    function: Callable[..., ArrayLike],
+    inputs: Mapping[str, Input | ArrayLike],
+    *,
+    correlations: Correlations | None = None,
 ) -> Budget:
     """The uncertainty of `function(**inputs)`, with sensitivities by autodiff.
 
@@ -159,17 +162,19 @@ def budget(
     """
     uncertain = {name: own for name, own in inputs.items() if isinstance(own, Input)}
     if not uncertain:
-        raise Error("a budget needs at least one Input(value, u)")
+        raise ArgumentError("a budget needs at least one Input(value, u)")
     for name, own in uncertain.items():
         check_choice(f"distribution of {name}", own.distribution, ("normal", "rectangular"))
         if not (np.all(np.isfinite(own.value)) and np.all(np.isfinite(own.u)) and np.min(own.u) >= 0 < own.freedom):
-            raise Error(f"{name} needs a finite value, an uncertainty of zero or more, and positive degrees of freedom")
+            raise ArgumentError(
+                f"{name} needs a finite value, an uncertainty of zero or more, and positive degrees of freedom"
+            )
     correlation = correlation_matrix(list(uncertain), correlations or {})
     given = {name: own.value if isinstance(own, Input) else own for name, own in inputs.items()}
     try:
         shape = np.broadcast_shapes(*map(np.shape, [*given.values(), *(own.u for own in uncertain.values())]))
     except ValueError:
-        raise Error("the values and uncertainties of the inputs do not broadcast to one shape") from None
+        raise ArgumentError("the values and uncertainties of the inputs do not broadcast to one shape") from None
     values = {name: np.broadcast_to(np.asarray(value, dtype=float), shape) for name, value in given.items()}
     exact = {name: value for name, value in values.items() if name not in uncertain}
 
@@ -177,7 +182,7 @@ def budget(
     flat = jax.tree.map(np.ravel, ({name: values[name] for name in uncertain}, exact))
     value, slopes = jax.tree.map(lambda x: np.asarray(x).reshape(shape), jax.jit(jax.vmap(differentiated))(*flat))
     if not all(np.isfinite(x).all() for x in (value, *slopes.values())):
-        raise Error("the function has no finite value or slope at these inputs")
+        raise ArgumentError("the function has no finite value or slope at these inputs")
     uncertain = {
         name: replace(own, value=values[name], u=np.broadcast_to(np.asarray(own.u, dtype=float), shape))
         for name, own in uncertain.items()
@@ -189,17 +194,16 @@ def correlation_matrix(names: Sequence[str], correlations: Correlations) -> Floa
     matrix = np.eye(len(names))
     for pair, coefficient in correlations.items():
         if not isinstance(pair, tuple) or len(set(pair)) != 2 or len(pair) != 2:
-            raise Error(f"a correlation is between two different inputs; got {pair!r}")
+            raise ArgumentError(f"a correlation is between two different inputs; got {pair!r}")
         for name in pair:
             check_choice("correlated input", name, names)
-        if not (is_number(coefficient) and -1 <= coefficient <= 1):
-            raise Error(f"the correlation of {' and '.join(pair)} must lie between -1 and 1; got {coefficient!r}")
+        check_number(f"the correlation of {' and '.join(pair)}", coefficient, least=-1, most=1)
         if correlations.get((pair[1], pair[0]), coefficient) != coefficient:
-            raise Error(f"the correlation of {' and '.join(pair)} is given twice, with two values")
+            raise ArgumentError(f"the correlation of {' and '.join(pair)} is given twice, with two values")
         i, j = map(names.index, pair)
         matrix[i, j] = matrix[j, i] = coefficient
     if len(names) and np.linalg.eigvalsh(matrix)[0] < -1e-9:
-        raise Error("these correlations contradict each other: their matrix is not positive semidefinite")
+        raise ArgumentError("these correlations contradict each other: their matrix is not positive semidefinite")
     return matrix
 
 
@@ -214,5 +218,5 @@ def normalized_error(value: ArrayLike, U: ArrayLike, reference: ArrayLike, U_ref
     """En = (value − reference)/√(U² + U_reference²). With expanded uncertainties, |En| ≤ 1 is agreement."""
     combined = np.hypot(U, U_reference)
     if not np.all(combined > 0):
-        raise Error("a normalised error needs an uncertainty above zero")
+        raise ArgumentError("a normalised error needs an uncertainty above zero")
     return np.subtract(value, reference) / combined

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, FileError
 
 MAX_ROWS = 100_000
 MAX_BYTES = 50_000_000
@@ -22,8 +22,8 @@ _WINDOWS_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932"
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
-def too_many_rows(name: str) -> Error:
-    return Error(f"{name}: more than {MAX_ROWS} rows, the limit for one file; thin out the data or split the file")
+def too_many_rows(name: str) -> FileError:
+    return FileError(f"{name}: more than {MAX_ROWS} rows, the limit for one file; thin out the data or split the file")
 
 
 def read_bytes(path: Path, limit: int, kind: str) -> bytes:
@@ -31,9 +31,9 @@ def read_bytes(path: Path, limit: int, kind: str) -> bytes:
         with path.open("rb") as stream:
             data = stream.read(limit + 1)
     except (OSError, ValueError) as error:
-        raise Error(f"{path}: cannot read the file: {getattr(error, 'strerror', None) or error}") from None
+        raise FileError(f"{path}: cannot read the file: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > limit:
-        raise Error(f"{path}: larger than {limit // 10**6} MB, the limit for {kind}")
+        raise FileError(f"{path}: larger than {limit // 10**6} MB, the limit for {kind}")
     return data
 
 
@@ -50,13 +50,13 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, li
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise Error(f"{name}: unknown encoding {encoding!r}") from None
+        raise ArgumentError(f"{name}: unknown encoding {encoding!r}") from None
     except UnicodeError:
-        raise Error(f"{name}: the file is not valid {encoding} text; save it as UTF-8") from None
+        raise FileError(f"{name}: the file is not valid {encoding} text; save it as UTF-8") from None
     # DOS programs end a file with Ctrl-Z, and files joined end to end carry a byte-order mark in the middle.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
-        raise Error(f"{name}: not a text file; measurements are read from CSV, TSV, xlsx and ThermoML files")
+        raise FileError(f"{name}: not a text file; measurements are read from CSV, TSV, xlsx and ThermoML files")
     return re.sub(r"\r+\n|\r", "\n", text), notes
 
 

@@ -12,21 +12,19 @@ from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 
-from jaxeos.errors import Error
-
-__all__ = ["check_writable", "csv_text", "write_file", "write_files"]
+from jaxeos.errors import ArgumentError, FileError
 
 # A spreadsheet takes a cell that starts so for a formula; in many locales it also starts a new cell at a semicolon.
 _FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])|^(?=[\t\r])""")
 
 
 def check_writable(directory: str | os.PathLike[str], names: Iterable[str] = ()) -> None:
-    """Raise now the `Error` that writing `names` into `directory` would raise later. Nothing is left behind."""
+    """Raise now the error that writing `names` into `directory` would raise later. Nothing is left behind."""
     folder = Path(directory)
     try:
         existing = next(parent for parent in (folder, *folder.absolute().parents) if os.path.lexists(parent))
         if not existing.is_dir():
-            raise Error(f"cannot write into {folder}: {existing} is not a directory")
+            raise FileError(f"cannot write into {folder}: {existing} is not a directory")
         for name in names:
             _check_target(folder / name)
         # Permission bits do not show read-only mounts or quotas, so try it.
@@ -35,6 +33,20 @@ def check_writable(directory: str | os.PathLike[str], names: Iterable[str] = ())
         probe.unlink()
     except (OSError, ValueError) as error:
         raise _cannot_write(folder, error) from None
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Before the work, so that none is wasted: each output can be written, and replaces no input or other output."""
+    taken = list(filter(None, inputs))
+    for path in filter(None, outputs):
+        check_writable(path.parent, [path.name])
+        if any(_is_same_file(path, other) for other in taken):
+            raise ArgumentError(f"{path} is another file of this command and would be overwritten; choose a new name")
+        taken.append(path)
+
+
+def _is_same_file(path: Path, other: Path) -> bool:
+    return path.samefile(other) if path.exists() and other.exists() else path.resolve() == other.resolve()
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
@@ -73,9 +85,11 @@ def write_files(directory: str | os.PathLike[str], files: Mapping[str, str | byt
 def _check_target(target: Path) -> None:
     if target.exists():
         if not target.is_file():
-            raise Error(f"cannot write {target}: it is {'a directory' if target.is_dir() else 'not a regular file'}")
+            raise FileError(
+                f"cannot write {target}: it is {'a directory' if target.is_dir() else 'not a regular file'}"
+            )
         if not os.access(target, os.W_OK):
-            raise Error(f"cannot write {target}: it is read-only")
+            raise FileError(f"cannot write {target}: it is read-only")
 
 
 def _scratch_beside(target: Path) -> Path:
@@ -120,8 +134,8 @@ def _remove(paths: Iterable[Path]) -> None:
             path.unlink()
 
 
-def _cannot_write(folder: Path, error: Exception) -> Error:
-    return Error(f"cannot write into {folder}: {getattr(error, 'strerror', None) or error}")
+def _cannot_write(folder: Path, error: Exception) -> FileError:
+    return FileError(f"cannot write into {folder}: {getattr(error, 'strerror', None) or error}")
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -131,6 +145,10 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     writer.writerow(map(_csv_cell, header))
     writer.writerows(map(_csv_cell, row) for row in rows)
     return stream.getvalue()
+
+
+def rounded(values: Iterable[float], digits: int) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in values]
 
 
 def _csv_cell(cell: object) -> str:

@@ -7,9 +7,12 @@ pint is loaded only for a symbol that the table lacks.
 import re
 import unicodedata
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
+
+if TYPE_CHECKING:
+    from pint import UnitRegistry
 
 
 class Dimension(NamedTuple):
@@ -90,7 +93,7 @@ def tidy_unit(unit: str) -> str:
 def size_and_dimension(unit: str, *, tabulated_only: bool = False) -> tuple[float, Dimension]:
     """The size in SI and the dimension of a unit. Everything after the first slash divides: J/mol K is J/(mol K)."""
     if is_gauge(unit):
-        raise Error(f"{unit!r} is a gauge pressure: add the ambient pressure and give the absolute one")
+        raise ArgumentError(f"{unit!r} is a gauge pressure: add the ambient pressure and give the absolute one")
     text, size, exponents = tidy_unit(unit), 1.0, [0] * len(Dimension._fields)
     if power := _POWER_OF_TEN.match(text):
         text, size = text[power.end() :], 10.0 ** int(power[1])
@@ -100,11 +103,11 @@ def size_and_dimension(unit: str, *, tabulated_only: bool = False) -> tuple[floa
     for part, sign in ((numerator, 1), (denominator, -1)):
         leftover = re.sub(r"[\s/*.·⋅∙•×-]", "", _FACTOR.sub("", part))
         if leftover:
-            raise Error(f"{unit!r} is not a known unit")
+            raise ArgumentError(f"{unit!r} is not a known unit")
         for word, written_power in _FACTOR.findall(part):
             factors = _tabulated(word) or ([] if tabulated_only else _from_pint(word))
             if not factors:
-                raise Error(f"{unit!r} is not a known unit")
+                raise ArgumentError(f"{unit!r} is not a known unit")
             powers = [1] * (len(factors) - 1) + [int(written_power or 1)]
             for (factor_size, dimension), exponent in zip(factors, powers, strict=True):
                 size *= factor_size ** (sign * exponent)
@@ -115,7 +118,7 @@ def size_and_dimension(unit: str, *, tabulated_only: bool = False) -> tuple[floa
 def _tabulated(word: str) -> list[tuple[float, Dimension]]:
     """The symbol that `word` is, or the two that it runs together (molK, kgm-3)."""
     if word in _AMBIGUOUS:
-        raise Error(f"{word!r} is ambiguous: {_AMBIGUOUS[word]}")
+        raise ArgumentError(f"{word!r} is ambiguous: {_AMBIGUOUS[word]}")
     for pieces in [[word], *([word[:cut], word[cut:]] for cut in range(len(word) - 1, 0, -1))]:
         entries = [SYMBOLS.get(piece) or _CASELESS_SYMBOLS.get(piece.casefold()) for piece in pieces]
         if all(entries):
@@ -140,7 +143,7 @@ def _from_pint(word: str) -> list[tuple[float, Dimension]]:
 
 
 @cache
-def _pint_registry() -> Any:
+def _pint_registry() -> "UnitRegistry":
     import pint
 
     return pint.UnitRegistry()

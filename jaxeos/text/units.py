@@ -7,12 +7,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from jaxeos.errors import Error
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice, check_number
+from jaxeos.errors import ArgumentError, within
 from jaxeos.text.unit_syntax import PRESSURE, Dimension, plain_text, size_and_dimension, tidy_unit
-
-__all__ = ["KINDS", "Unit", "convert", "is_molar", "parse_quantity", "parse_unit", "split_quantity"]
 
 GAS_CONSTANT = 8.31446261815324
 
@@ -43,7 +43,7 @@ KINDS = {
     "compressibility": Kind(Dimension(kg=-1, m=1, s=2), "/MPa or /bar"),
 }
 _ZERO_OF_SCALE = {"c": 273.15, "celsius": 273.15, "f": 459.67 * 5 / 9, "fahrenheit": 459.67 * 5 / 9}
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
+NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
 @dataclass(frozen=True)
@@ -56,34 +56,30 @@ class Unit:
     molar: bool = False
     molar_mass_power: int = 0
 
-    def to_si(
-        self, values: ArrayLike, *, molar_mass: float | None = None, difference: bool = False
-    ) -> NDArray[np.float64]:
+    def to_si(self, values: ArrayLike, *, molar_mass: float | None = None, difference: bool = False) -> Floats:
         """`values` in SI. A `difference`, such as an uncertainty, takes no offset."""
         scale = self.scale
         if self.molar_mass_power:
             if molar_mass is None:
-                raise Error(f"converting {self.text!r} between mass and moles needs the fluid's molar mass")
-            scale *= checked_molar_mass(molar_mass) ** self.molar_mass_power
+                raise ArgumentError(f"converting {self.text!r} between mass and moles needs the fluid's molar mass")
+            check_molar_mass(molar_mass)
+            scale *= float(molar_mass) ** self.molar_mass_power
         with np.errstate(over="ignore"):
             return np.asarray(values, dtype=np.float64) * scale + (0.0 if difference else self.offset)
 
 
-def checked_molar_mass(molar_mass: float) -> float:
-    if not 0 < molar_mass < math.inf:
-        raise Error(f"the molar mass must be a positive number in kg/mol, not {molar_mass}")
-    return float(molar_mass)
+def check_molar_mass(molar_mass: object) -> None:
+    check_number("the molar mass", molar_mass, above=0, hint="in kg/mol")
 
 
 @lru_cache(maxsize=1024)
 def parse_unit(text: str, kind: str, *, tabulated_only: bool = False) -> Unit:
     """The unit that `text` spells, which must be one of that `kind`. With `tabulated_only`, pint is not consulted."""
-    if kind not in KINDS:
-        raise Error(f"unknown kind of quantity {kind!r}: use one of {', '.join(KINDS)}")
+    check_choice("kind of quantity", kind, KINDS)
     wanted, examples, power = KINDS[kind]
     tidy = tidy_unit(text).casefold()
     if not tidy.strip("-"):
-        raise Error(f"the unit is missing: give one such as {examples}")
+        raise ArgumentError(f"the unit is missing: give one such as {examples}")
     if kind == "entropy" and tidy == "r":
         return Unit(text, GAS_CONSTANT, molar=True, molar_mass_power=power)
     scale, dimension = size_and_dimension(text, tabulated_only=tabulated_only)
@@ -91,39 +87,31 @@ def parse_unit(text: str, kind: str, *, tabulated_only: bool = False) -> Unit:
     if dimension == wanted:
         offset = _ZERO_OF_SCALE.get(tidy.lstrip("°"), 0.0)
         if kind == "temperature" and not offset and re.search(r"[cf]", tidy):
-            raise Error(f"{text!r} is not a temperature scale: use {examples}")
+            raise ArgumentError(f"{text!r} is not a temperature scale: use {examples}")
         return Unit(text, scale, offset, molar)
     if power and dimension == wanted._replace(kg=wanted.kg - power, mol=wanted.mol + power):
         return Unit(text, scale, molar=molar, molar_mass_power=power)
-    raise Error(f"{text!r} is not a unit of {kind.replace('_', ' ')}: use one such as {examples}")
+    raise ArgumentError(f"{text!r} is not a unit of {kind.replace('_', ' ')}: use one such as {examples}")
 
 
 def convert(
     values: ArrayLike, unit: str, kind: str, *, molar_mass: float | None = None, difference: bool = False
-) -> NDArray[np.float64]:
+) -> Floats:
     """An array of `values` in `unit`, in SI. `molar_mass` is in kg/mol."""
     return parse_unit(unit, kind).to_si(values, molar_mass=molar_mass, difference=difference)
 
 
-def split_quantity(text: str, kind: str) -> tuple[float, Unit]:
-    """The number and the unit of text such as "8 MPa"."""
-    match = _QUANTITY.fullmatch(plain_text(str(text)))
-    if match is None or not math.isfinite(float(match[1])):
-        raise Error(f"{text!r} is not a number followed by a unit")
-    if re.match(r",\d", match[2]):
-        raise Error(f"{text!r}: write the number with a decimal point and no thousands separator")
-    try:
-        return float(match[1]), parse_unit(match[2], kind)
-    except Error as error:
-        raise Error(f"{text!r}: {error}") from None
+def split_number(text: str) -> tuple[float, str] | None:
+    """The finite number with which text such as "8 MPa" starts, and the rest."""
+    match = re.fullmatch(rf"({NUMBER})\s*(.*)", plain_text(text))
+    return (float(match[1]), match[2]) if match and math.isfinite(float(match[1])) else None
 
 
 def parse_quantity(text: str, kind: str, *, molar_mass: float | None = None, difference: bool = False) -> float:
     """The SI value of text such as "25 °C" or "5 mol/dm³". `molar_mass` is in kg/mol."""
-    number, unit = split_quantity(text, kind)
-    return float(unit.to_si(number, molar_mass=molar_mass, difference=difference))
-
-
-def is_molar(text: str, kind: str) -> bool:
-    """Whether a quantity such as "5 mol/dm³" was typed in a molar unit."""
-    return split_quantity(text, kind)[1].molar
+    if (parts := split_number(str(text))) is None:
+        raise ArgumentError(f"{text!r} is not a number followed by a unit")
+    with within(repr(text)):
+        if re.match(r",\d", parts[1]):
+            raise ArgumentError("write the number with a decimal point and no thousands separator")
+        return float(convert(*parts, kind, molar_mass=molar_mass, difference=difference))

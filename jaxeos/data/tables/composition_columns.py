@@ -12,7 +12,7 @@ from jaxeos.arrays import Floats
 from jaxeos.data.tables.headers import bare_unit, name_key
 from jaxeos.data.tables.layout import Column
 from jaxeos.data.tables.sheets import Row
-from jaxeos.errors import Error
+from jaxeos.errors import FileError
 from jaxeos.text.unit_syntax import plain_text
 
 ROUNDING = 2e-3  # by this much tabulated fractions may miss one
@@ -45,7 +45,7 @@ def read_share(header: str) -> Share | None:
 
 
 def _unit(text: str) -> tuple[float, bool] | None:
-    basis, size = re.fullmatch(r"(mole|molar|mol|mass|weight|wt|kg|g)?(.*)", name_key(bare_unit(text))).groups()  # type: ignore[union-attr]
+    basis, size = re.findall(r"(mole|molar|mol|mass|weight|wt|kg|g)?(.*)", name_key(bare_unit(text)))[0]
     return (_UNITS[size], basis in ("mass", "weight", "wt", "kg", "g")) if size in _UNITS else None
 
 
@@ -59,12 +59,14 @@ class CompositionColumns:
             # x_calc and w_ref are no components.
             if (share := read_share(column.header)) and self._is_component(share.component):
                 if rival := self.by_letter[share.letter].get(share.component):
-                    raise Error(f"{where}: {rival[0]} and {column} give the same fraction; remove or rename one")
+                    raise FileError(f"{where}: {rival[0]} and {column} give the same fraction; remove or rename one")
                 self.by_letter[share.letter][share.component] = column, share
         numbered = ((_FLUID_COLUMN.fullmatch(name_key(column.header)), column) for column in columns)
         self.fluids = dict(sorted((int(match[1]), column) for match, column in numbered if match))
         if not self.by_letter:
-            raise Error(f"{where}: a mixture's table needs its composition, in a column such as x_1 or x({names[0]})")
+            raise FileError(
+                f"{where}: a mixture's table needs its composition, in a column such as x_1 or x({names[0]})"
+            )
 
     @property
     def columns(self) -> list[Column]:
@@ -95,9 +97,11 @@ class CompositionColumns:
             if place is None and value == 0:
                 continue
             if place is None or place in given:
-                raise Error(f"{where}, {column}: which of {', '.join(self.names)} is this? Each may stand once")
+                raise FileError(f"{where}, {column}: which of {', '.join(self.names)} is this? Each may stand once")
             if not 0 <= value <= 1:
-                raise Error(f"{where}, {column}: a fraction lies from 0 to 1, but this is {value:g}; is [%] missing?")
+                raise FileError(
+                    f"{where}, {column}: a fraction lies from 0 to 1, but this is {value:g}; is [%] missing?"
+                )
             x[place] = value
             given.append(place)
         absent = [place for place in order if place is not None and place not in given]
@@ -105,10 +109,10 @@ class CompositionColumns:
             x[absent[0]] = 1 - x.sum()
         if abs(x.sum() - 1) > ROUNDING:
             hint = "; name the components, in columns FLD1 and FLD2 or as in x(R32)" if len(absent) > 1 else ""
-            raise Error(f"{where}: the fractions {letter} sum to {x.sum():.6g}, not to one{hint}")
+            raise FileError(f"{where}: the fractions {letter} sum to {x.sum():.6g}, not to one{hint}")
         bases = {share.by_mass for _, share in self.by_letter[letter].values()}
         if len(bases) > 1:
-            raise Error(f"{where}: the fractions {letter} are partly by mass and partly by moles")
+            raise FileError(f"{where}: the fractions {letter} are partly by mass and partly by moles")
         amounts = x / self.molar_masses if bases.pop() else x
         return amounts / amounts.sum()
 

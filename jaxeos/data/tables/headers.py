@@ -167,8 +167,13 @@ def _is_meant_as_unit(rest: str) -> bool:
     return rest[0] in "/," and "[" not in rest
 
 
+def headings_in(cells: list[str]) -> list[Heading]:
+    """Of the cells that may be headers."""
+    return [read_heading(cell) for cell in cells[:1000] if cell and not cell[0].isdigit()]
+
+
 def is_header(cells: list[str]) -> bool:
     """Whether a row names a temperature and something measured."""
-    roles = {read_heading(cell).role for cell in cells[:1000] if cell and not cell[0].isdigit()}
+    roles = {heading.role for heading in headings_in(cells)}
     # A bare "u" may turn out to be the speed of sound once the unit row is read.
     return "T" in roles and (not roles.isdisjoint([*QUANTITIES, "u"]) or {"property", "value"} <= roles)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -9,7 +10,7 @@ from jaxeos.data.measurement_set import AT_T_AND_P, QUANTITIES
 from jaxeos.data.tables.headers import KIND_OF, LABELS, Heading, bare_unit, is_header, name_key, read_heading, unit_fits
 from jaxeos.data.tables.number_cells import is_number
 from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, Row, Sheet
-from jaxeos.errors import Error
+from jaxeos.errors import FileError
 from jaxeos.text.unit_syntax import tidy_unit
 
 # "#N/A" and "#DIV/0!" are a spreadsheet's error values, not comments.
@@ -45,14 +46,18 @@ def is_comment(row: Row) -> bool:
     return _COMMENT.match(row.cells[0]) is not None
 
 
-def find_layout(sheet: Sheet, name: str) -> Layout:
-    position = _header_position(sheet.rows, name)
+def measurement_layout(sheet: Sheet) -> Layout:
+    return layout_at(sheet, _header_position(sheet.rows, sheet.name), _assign_roles)
+
+
+def layout_at(sheet: Sheet, position: int, assign_roles: Callable[[list[Column], str], dict[str, Column]]) -> Layout:
+    """With the header in this row. `assign_roles` picks the columns to read, and is told the place for its errors."""
     header, body = sheet.rows[position], sheet.rows[position + 1 :]
     columns = [Column(index, cell, read_heading(cell)) for index, cell in enumerate(header.cells)]
-    unit_row = body.pop(0) if body and is_unit_row(body[0], columns) else None
+    unit_row = body.pop(0) if body and _is_unit_row(body[0], columns) else None
     if unit_row:
-        columns = with_units(header, unit_row, name)
-    used = _assign_roles(columns, f"{name}, row {header.number}")
+        columns = _with_units(header, unit_row, sheet.name)
+    used = assign_roles(columns, f"{sheet.name}, row {header.number}")
     ignored = [column for column in columns if column not in used.values()]
     return Layout(header, unit_row, used, ignored, sheet.rows[:position], body)
 
@@ -68,11 +73,11 @@ def _header_position(rows: list[Row], name: str) -> int:
     if candidates:
         return max(candidates, key=lambda position: (not is_comment(rows[position]), position))
     if not rows:
-        raise Error(f"{name}: the file is empty")
+        raise FileError(f"{name}: the file is empty")
     nearest = max(rows[:MAX_TITLE_ROWS], key=_likeness_to_header)
     has_temperature = any(read_heading(cell).role == "T" for cell in nearest.cells[:100])
     lacking = f"measured column ({', '.join(QUANTITIES)})" if has_temperature else "temperature column"
-    raise Error(
+    raise FileError(
         f"{name}, row {nearest.number}: found no {lacking} among {str(nearest.cells[:12])[:200]}; "
         "a table needs a header such as 'T [K],p [MPa],rho [kg/m3]' or 'T [K],p_sat [kPa]'"
     )
@@ -82,20 +87,20 @@ def _likeness_to_header(row: Row) -> tuple[bool, int]:
     return not is_comment(row), sum(bool(read_heading(cell).role) for cell in row.cells[:100])
 
 
-def is_unit_row(row: Row, columns: list[Column]) -> bool:
+def _is_unit_row(row: Row, columns: list[Column]) -> bool:
     numeric = [column for column in columns if column.heading.role.removeprefix("u_") in KIND_OF]
     return not any(is_number(column.cell(row)) for column in numeric) and any(
         unit_fits(bare_unit(column.cell(row).lstrip("# ")), column.heading.role) for column in numeric
     )
 
 
-def with_units(header: Row, unit_row: Row, name: str) -> list[Column]:
+def _with_units(header: Row, unit_row: Row, name: str) -> list[Column]:
     columns = []
     for position, (text, below) in enumerate(zip_longest(header.cells, unit_row.cells, fillvalue="")):
         column, unit = Column(position, text, read_heading(text)), bare_unit(below.lstrip("# "))
         if unit.strip("-") and column.heading.unit:
             if tidy_unit(unit).casefold() != tidy_unit(column.heading.unit).casefold():
-                raise Error(f"{name}, row {unit_row.number}, {column}: the unit {unit!r} contradicts the header's")
+                raise FileError(f"{name}, row {unit_row.number}, {column}: the unit {unit!r} contradicts the header's")
         elif unit.strip("-") and column.heading.role not in LABELS:
             column = Column(position, f"{text} [{unit}]", read_heading(f"{text} [{unit}]"))
         columns.append(column)
@@ -120,10 +125,10 @@ def _assign_roles(columns: list[Column], where: str) -> dict[str, Column]:
         return {role: column for role, column in used.items() if role.removeprefix("u_") not in QUANTITIES}
     measured = [role for role in used if role in QUANTITIES]
     if not measured or "T" not in used:
-        raise Error(f"{where}: a table needs a temperature column and a measured one ({', '.join(QUANTITIES)})")
+        raise FileError(f"{where}: a table needs a temperature column and a measured one ({', '.join(QUANTITIES)})")
     if "u" in used:
         if len(measured) > 1 or f"u_{measured[0]}" in used:
-            raise Error(f"{where}, {used['u']}: say whose uncertainty this is, as in 'u_{measured[0]} [%]'")
+            raise FileError(f"{where}, {used['u']}: say whose uncertainty this is, as in 'u_{measured[0]} [%]'")
         used[f"u_{measured[0]}"] = used["u"]
     unused = {"u", "property", "value", "unit", *(f"u_{role}" for role in QUANTITIES if role not in measured)}
     at_pressure = [role for role in measured if role in AT_T_AND_P]
@@ -131,7 +136,7 @@ def _assign_roles(columns: list[Column], where: str) -> dict[str, Column]:
         unused.add("p")
     elif "p" not in used:
         hint = "; saturated densities are called rho_liq and rho_vap" if at_pressure[0] == "rho" else ""
-        raise Error(f"{where}, {used[at_pressure[0]]}: this needs a pressure column such as 'p [MPa]'{hint}")
+        raise FileError(f"{where}, {used[at_pressure[0]]}: this needs a pressure column such as 'p [MPa]'{hint}")
     return {role: column for role, column in used.items() if role not in unused}
 
 
@@ -145,7 +150,7 @@ def choose_column(role: str, rivals: list[Column], where: str) -> Column:
         # A column "t [s]" is no rival of "T [K]", but one with no unit at all may be.
         rivals = fitting + [column for column in rivals if not column.heading.unit]
     if len(rivals) > 1:
-        raise Error(f"{where}: {rivals[0]} and {rivals[1]} both give {role}; remove or rename one of them")
+        raise FileError(f"{where}: {rivals[0]} and {rivals[1]} both give {role}; remove or rename one of them")
     return rivals[0]
 
 

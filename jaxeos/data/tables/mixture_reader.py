@@ -1,26 +1,24 @@
 """Read a mixture's measurements from CSV, TSV and xlsx tables."""
 
-import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxeos.api.mixture import Mixture
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_type
 from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
-from jaxeos.data.measurements import OLD_OFFICE_SIGNATURE, ZIP_SIGNATURE, tables_in_workbook
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.tables.composition_columns import CompositionColumns, read_share
-from jaxeos.data.tables.headers import KIND_OF, is_header, name_key, read_heading
+from jaxeos.data.tables.files import Paths, open_files
+from jaxeos.data.tables.headers import KIND_OF, headings_in, is_header, name_key, read_heading
 from jaxeos.data.tables.layout import Column
-from jaxeos.data.tables.reader import TableReader
-from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, Row, Sheet, text_sheet, workbook_sheets
-from jaxeos.errors import Error
-from jaxeos.text.decoding import MAX_BYTES, decode, read_bytes
+from jaxeos.data.tables.reader import MeasurementTable
+from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, Row, Sheet
+from jaxeos.errors import Error, FileError
 from jaxeos.text.unit_syntax import plain_text
 from jaxeos.text.units import convert, parse_unit
 
@@ -28,7 +26,7 @@ _KINDS = {"liquid": ("bub", "bubble", "bubblepoint"), "vapor": ("dew", "dewpoint
 
 
 def read_mixture_measurements(
-    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    paths: Paths,
     mixture: Mixture,
     *,
     sheet: str | None = None,
@@ -39,35 +37,15 @@ def read_mixture_measurements(
 
     A table with T, p and compositions alone holds bubble and dew points. Rows of other fluids are left out.
     """
-    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
-    if not files or not isinstance(mixture, Mixture):
-        raise Error("give one or more files, and then the mixture, as jaxeos.mixture returns it")
-    if decimal not in (None, ".", ","):
-        raise Error(f"decimal must be '.' or ',', not {decimal!r}")
-    parts, notes = [], []
-    for position, path in enumerate(files):
-        if path.resolve() in (earlier.resolve() for earlier in files[:position]):
-            notes.append(f"{path}: listed more than once, read once")
-            continue
-        tables, file_notes = _tables(path, sheet, encoding)
-        notes += file_notes
-        for table in tables:
-            suffix = f" [{table.title}]" if len(tables) > 1 else ""
-            parts.append(_MixtureTable(table, f"{path}{suffix}", mixture, decimal).read_mixture(path.name + suffix))
+    check_type("the second argument", mixture, Mixture, "the mixture, as jaxeos.mixture returns it")
+    opened, notes = open_files(paths, lambda cells: is_header(_usual_header(cells)), sheet, encoding)
+    parts = []
+    for found in opened:
+        if not isinstance(found, Sheet):
+            raise FileError(f"{found.name}: ThermoML is read for pure fluids only; give a mixture's data as a table")
+        parts.append(_MixtureTable(_respelled(found), decimal, mixture).read_mixture())
     data = MixtureMeasurements.concatenate(parts)
     return replace(data, points=replace(data.points, notes=(*notes, *data.notes)))
-
-
-def _tables(path: Path, sheet: str | None, encoding: str | None) -> tuple[list[Sheet], list[str]]:
-    data = read_bytes(path, MAX_BYTES, "a measurement file")
-    if data.startswith(OLD_OFFICE_SIGNATURE):
-        raise Error(f"{path}: an .xls or password-protected workbook; save it as plain xlsx or as CSV")
-    if data.startswith(ZIP_SIGNATURE):
-        return tables_in_workbook(list(map(_respelled, workbook_sheets(data, str(path)))), str(path), sheet)
-    text, notes = decode(data, str(path), encoding)
-    if text.lstrip().startswith("<"):
-        raise Error(f"{path}: ThermoML is read for pure fluids only; give a mixture's measurements as a table")
-    return [_respelled(text_sheet(text, str(path), lambda cells: is_header(_usual_header(cells))))], notes
 
 
 def _respelled(sheet: Sheet) -> Sheet:
@@ -100,11 +78,10 @@ def _without_repeats(header: list[str], sheet: Sheet) -> list[str]:
 
 
 def _usual_header(cells: list[str]) -> list[str]:
-    words = [cell for cell in cells[:1000] if cell and not cell[0].isdigit()]
-    roles = {read_heading(cell).role for cell in words}
+    roles = {heading.role for heading in headings_in(cells)}
     if "T" not in roles:
         return cells
-    if "p" not in roles or not roles.isdisjoint([*AT_T_AND_P, "p_sat"]) or not any(map(read_share, words)):
+    if "p" not in roles or not roles.isdisjoint([*AT_T_AND_P, "p_sat"]) or not any(map(read_share, cells[:1000])):
         return [re.sub(r"(?i)^(u\w*)\(r\)", r"\1(rho)", cell) for cell in cells]
 
     def as_saturation(cell: str) -> str:
@@ -115,13 +92,12 @@ def _usual_header(cells: list[str]) -> list[str]:
     return [as_saturation(cell) for cell in cells]
 
 
-class _MixtureTable(TableReader):
-    def __init__(self, sheet: Sheet, name: str, mixture: Mixture, decimal: str | None) -> None:
-        super().__init__(sheet, name, molar_mass=1.0, decimal=decimal)  # each row's own is applied afterwards
-        header, self.mixture = self.layout.header, mixture
-        where = f"{name}, row {header.number}"
+class _MixtureTable(MeasurementTable):
+    def __init__(self, sheet: Sheet, decimal: str | None, mixture: Mixture) -> None:
+        super().__init__(sheet, decimal, molar_mass=1.0)  # each row's own is applied afterwards
+        self.mixture, where = mixture, self.place(self.layout.header)
         if unfit := [column for column in self.value_columns if column.heading.role not in (*AT_T_AND_P, "p_sat")]:
-            raise Error(f"{where}, {unfit[0]}: a mixture's table holds rho, w, cp or cv, or else T, p and x alone")
+            raise FileError(f"{where}, {unfit[0]}: a mixture's table holds rho, w, cp or cv, or else T, p and x alone")
         self.molar_masses = np.array([float(component.molar_mass) for component in mixture.components])
         spare = [*self.layout.ignored, *(own for role, own in self.columns.items() if role == "composition")]
         self.composition = CompositionColumns(spare, mixture.names, self.molar_masses, where)
@@ -129,11 +105,11 @@ class _MixtureTable(TableReader):
         unread = [column for column in spare if column not in (*self.composition.columns, self.kind)]
         self.layout = replace(self.layout, ignored=unread)
 
-    def read_mixture(self, default_source: str) -> MixtureMeasurements:
-        points, rows = self.read(default_source, ()), {row.number: row for row in self.layout.body}
+    def read_mixture(self) -> MixtureMeasurements:
+        points, rows = self.read(), {row.number: row for row in self.layout.body}
         chosen, phases, fractions = [], [], []
         for index, number in enumerate(points.row.tolist()):
-            row, where = rows[number], f"{self.name}, row {number}"
+            row, where = rows[number], self.place(rows[number])
             for letter, phase in self._compositions(row, points.quantity[index], str(points.phase[index]), where):
                 chosen.append(index)
                 phases.append(phase)
@@ -146,48 +122,48 @@ class _MixtureTable(TableReader):
         """The letter of each composition at which a value holds, with its phase."""
         letters = [letter for letter in "zxy" if self.composition.has(row, letter)]
         if not letters:
-            raise Error(f"{where}: the composition is missing")
+            raise FileError(f"{where}: the composition is missing")
         if quantity != "p_sat":
             if len(letters) > 1:
-                raise Error(f"{where}: {quantity} belongs to one composition, but there are {' and '.join(letters)}")
+                raise FileError(
+                    f"{where}: {quantity} belongs to one composition, but there are {' and '.join(letters)}"
+                )
             return [(letters[0], phase)]
         if self.kind and (kind := self.kind.cell(row)) and len(letters) == 1:
             phase = next((own for own, words in _KINDS.items() if name_key(kind) in words), "")
             if not phase:
-                raise Error(f"{where}, {self.kind}: the kind is bubble or dew, not {kind!r:.40}")
+                raise FileError(f"{where}, {self.kind}: the kind is bubble or dew, not {kind!r:.40}")
         if letters == ["z"] and not phase:
-            raise Error(f"{where}: say in a column `kind` whether this is a bubble or a dew point, or call z x or y")
+            raise FileError(
+                f"{where}: say in a column `kind` whether this is a bubble or a dew point, or call z x or y"
+            )
         if len(letters) == 1 and phase:
             return [(letters[0], phase)]
         return [(letter, "liquid" if letter == "x" else "vapor") for letter in letters if letter != "z"]
 
-    def _per_kilogram(self, points: Measurements, molar_mass: np.ndarray) -> Measurements:
-        def factor(quantity: str, role: str) -> Any:
-            """What a column's values lack, having been converted with a molar mass of one; None if it is relative."""
-            try:
-                molar = parse_unit(self.columns[role].heading.unit, KIND_OF[quantity]).molar
-            except Error:
-                return None
+    def _per_kilogram(self, points: Measurements, molar_mass: Floats) -> Measurements:
+        def factor(quantity: str, role: str) -> Floats:
+            """What a column's values lack, having been converted with a molar mass of one."""
+            molar = parse_unit(self.columns[role].heading.unit, KIND_OF[quantity]).molar
             return molar_mass ** (molar * (1 if quantity == "rho" else -1))
 
         value, u = points.value, points.u
         for quantity in points.counts:
             rows, own = points.quantity == quantity, factor(quantity, quantity)
-            of_u = factor(quantity, f"u_{quantity}") if f"u_{quantity}" in self.columns else None
-            value, u = np.where(rows, value * own, value), np.where(rows, u * (own if of_u is None else of_u), u)
+            of_u = own
+            with suppress(KeyError, Error):  # there is no uncertainty, or it is relative
+                of_u = factor(quantity, f"u_{quantity}")
+            value, u = np.where(rows, value * own, value), np.where(rows, u * of_u, u)
         return replace(points, value=value, u=u)
 
     def _number(self, row: Row, column: Column) -> float:
-        return float(self._numbers([row], column)[0])
+        return float(self.numbers([row], column)[0])
 
-    def _rows_of_compound(self, rows: list[Row], wanted: Sequence[str]) -> list[Row]:
+    def _rows_of_fluid(self, rows: list[Row], wanted: Sequence[str]) -> list[Row]:
         kept = []
         for row in rows:
             if strangers := self.composition.strangers(row):
-                self._note(f"left out, as {strangers[0]:.40} is not a component", row)
+                self.note(f"left out, as {strangers[0]:.40} is not a component", row)
             else:
                 kept.append(row)
         return kept
-
-    def _refuse_mixtures(self, rows: list[Row]) -> None:
-        pass

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from jaxeos.errors import Error
+from jaxeos.errors import FileError
 from jaxeos.text.unit_syntax import plain_text
 
 PLACEHOLDERS = frozenset({"-", "--", "---", "...", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "n.d."})
@@ -87,14 +87,14 @@ class NumberStyle:
             return float(cell)
         parts = _parts(cell)
         if parts is None:
-            raise Error(f"{_shortened(cell)!r} is not a number")
+            raise FileError(f"{_shortened(cell)!r} is not a number")
         sign, digits, exponent = parts
         decimal, grouping = _evident_marks(digits, exponent) or self._marks_from_context(digits)
         whole, _, fraction = digits.partition(decimal) if decimal else (digits, "", "")
         if grouping and not re.fullmatch(
             rf"[1-9][0-9]{{0,2}}(?:[{grouping}][0-9]{{2,3}})*[{grouping}][0-9]{{3}}", whole
         ):
-            raise Error(f"{_shortened(cell)!r} is not a number")
+            raise FileError(f"{_shortened(cell)!r} is not a number")
         return float(f"{sign}{whole.replace(grouping, '')}.{fraction}e{exponent or 0}")
 
     def _marks_from_context(self, digits: str) -> tuple[str, str]:
@@ -103,7 +103,7 @@ class NumberStyle:
             return mark, ""
         if mark in self.grouping_marks and mark not in self.decimal_marks:
             return "", mark
-        raise Error(
+        raise FileError(
             f"{digits!r} is ambiguous, as {mark!r} may mark decimals or thousands here: "
             "write all numbers with a decimal point and no thousands separator"
         )

@@ -5,15 +5,19 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from jaxeos.data.tables.headers import is_header, read_heading
+from jaxeos.data.tables.headers import headings_in
 from jaxeos.data.tables.number_cells import StoredNumber, is_number
-from jaxeos.errors import Error
+from jaxeos.errors import Error, FileError
 from jaxeos.text.decoding import MAX_ROWS, MAX_UNPACKED_BYTES, too_many_rows
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 MAX_TITLE_ROWS = 1000
 MAX_CELLS = 10_000_000
@@ -35,17 +39,20 @@ class Row(NamedTuple):
 class Sheet:
     """The rows that are not empty. `delimiter` and `title` are empty for a workbook and for text, respectively."""
 
+    path: str
     rows: list[Row]
     delimiter: str = ""
     title: str = ""
     hidden: bool = False
+    suffix: str = ""
+    """Tells it from the other sheets of its file, if those are read too."""
 
     @property
-    def has_header(self) -> bool:
-        return any(is_header(row.cells) for row in self.rows[:MAX_TITLE_ROWS])
+    def name(self) -> str:
+        return self.path + self.suffix
 
 
-def text_sheet(text: str, name: str, is_header: HeaderTest = is_header) -> Sheet:
+def text_sheet(text: str, name: str, is_header: HeaderTest) -> Sheet:
     """Delimited text, split at the delimiter that makes the most sense of its header."""
     filled_lines = re.finditer(r"[^\s,;|][^\n]*", text)
     if next(islice(filled_lines, MAX_ROWS + MAX_TITLE_ROWS, None), None):
@@ -61,8 +68,10 @@ def text_sheet(text: str, name: str, is_header: HeaderTest = is_header) -> Sheet
             rows.append(row)
     except csv.Error:
         number = rows[-1].number + 1 if rows else 1
-        raise Error(f"{name}, row {number}: a cell is too long; look for a quotation mark that is not closed") from None
-    return Sheet(rows, delimiter)
+        raise FileError(
+            f"{name}, row {number}: a cell is too long; look for a quotation mark that is not closed"
+        ) from None
+    return Sheet(name, rows, delimiter)
 
 
 def _header_score(text: str, delimiter: str, is_header: HeaderTest) -> tuple[int, int, int]:
@@ -70,7 +79,7 @@ def _header_score(text: str, delimiter: str, is_header: HeaderTest) -> tuple[int
     best, numbers = (0, 0), 0
     try:
         for (_, cells), _ in _text_rows(text, delimiter):
-            headings = [read_heading(cell) for cell in cells[:1000] if cell and not cell[0].isdigit()]
+            headings = headings_in(cells)
             rank = is_header(cells) * (1 + (not cells[0].startswith("#")) + 2 * (delimiter != " "))
             if rank or delimiter != " ":
                 recognised = sum(bool(heading.role) + bool(heading.unit) for heading in headings)
@@ -110,7 +119,7 @@ def _refuse_swallowed_rows(cells: list[str], delimiter: str, where: str) -> None
         if "\n" in cell:
             for line in cell.split("\n")[1:]:
                 if sum(is_number(piece.strip()) for piece in line.split(delimiter)) >= 2:
-                    raise Error(
+                    raise FileError(
                         f"{where}, column {column}: a quotation mark opens a cell that takes in "
                         "the rows below it; close it or remove it"
                     )
@@ -125,17 +134,17 @@ def workbook_sheets(data: bytes, name: str) -> list[Sheet]:
     except Error:
         raise
     except Exception as error:  # openpyxl lets out whatever its zip and XML layers raise
-        raise Error(f"{name}: not a readable xlsx workbook ({error}); save it again as xlsx or CSV") from None
+        raise FileError(f"{name}: not a readable xlsx workbook ({error}); save it again as xlsx or CSV") from None
 
 
 def _check_archive(data: bytes, name: str) -> None:
     """Refuse a workbook beyond the limits before the slow parse."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise Error(f"{name}: unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, the limit for a workbook")
+            raise FileError(f"{name}: unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, the limit for a workbook")
         worksheets = [member for member in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member)]
         if not worksheets:
-            raise Error(f"{name}: this archive is not an xlsx workbook; save the table as xlsx or CSV")
+            raise FileError(f"{name}: this archive is not an xlsx workbook; save the table as xlsx or CSV")
         filled_rows = sum(
             b"v>" in row or b"is>" in row for member in worksheets for row in archive.read(member).split(b"row>")
         )
@@ -162,16 +171,16 @@ def _read_workbook(data: bytes, name: str) -> list[Sheet]:
             as_computed = as_computed or load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             _fill_in_results(rows, set(formulas), as_computed[worksheet.title])
         filled = [Row(number, cells) for number, cells in rows.items() if any(cells)]
-        sheets.append(Sheet(filled, title=worksheet.title, hidden=worksheet.sheet_state != "visible"))
+        sheets.append(Sheet(name, filled, title=worksheet.title, hidden=worksheet.sheet_state != "visible"))
     return sheets
 
 
-def _worksheet_rows(worksheet: Any) -> Iterator[tuple[int, Any]]:
+def _worksheet_rows(worksheet: "Worksheet") -> Iterator[tuple[int, Sequence["Cell"]]]:
     worksheet.reset_dimensions()  # some programs record a wrong size, at which openpyxl would stop reading
     return ((number, cells) for number, cells in enumerate(worksheet.iter_rows(), start=1) if cells)
 
 
-def _fill_in_results(rows: dict[int, list[str]], with_formulas: set[int], computed: Any) -> None:
+def _fill_in_results(rows: dict[int, list[str]], with_formulas: set[int], computed: "Worksheet") -> None:
     """A formula with no saved result keeps its text, so that it is reported and not taken for an empty cell."""
     for number, cells in _worksheet_rows(computed):
         if number in with_formulas:
@@ -180,7 +189,7 @@ def _fill_in_results(rows: dict[int, list[str]], with_formulas: set[int], comput
                     rows[number][column] = _cell_text(cell)
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: "Cell") -> str:
     value = cell.value
     if value is None:
         return ""
@@ -192,5 +201,5 @@ def _cell_text(cell: Any) -> str:
     return StoredNumber(value)
 
 
-def _too_many_cells(name: str) -> Error:
-    return Error(f"{name}: more than {MAX_CELLS} cells, the limit for one file; remove unused columns")
+def _too_many_cells(name: str) -> FileError:
+    return FileError(f"{name}: more than {MAX_CELLS} cells, the limit for one file; remove unused columns")
