@@ -3,7 +3,9 @@
 import difflib
 import math
 import operator
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TypeVar
 
 import jax
@@ -91,6 +93,12 @@ def check_type(name: str, value: object, kind: type[Kind] | tuple[type[Kind], ..
     if not isinstance(value, kind):
         raise ArgumentError(f"{name} must be {example}; got {value!r:.80}")
     return value
+
+
+def check_path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ArgumentError(f"{name} must be given by its path; got {value!r:.80}")
+    return Path(value)
 
 
 def nearest(word: str, choices: Iterable[str], count: int = 1) -> list[str]:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from jaxeos import bundled
 from jaxeos.api.fluid import Fluid
-from jaxeos.errors import Error
+from jaxeos.checks import check_type
+from jaxeos.errors import FileError, UnknownNameError
 from jaxeos.formats import refprop
-from jaxeos.formats.coolprop import reader as coolprop_import
+from jaxeos.formats.coolprop.reader import convert, is_coolprop
 from jaxeos.formats.fluid_file import checked_fluid, from_document, parse_json, read_text
 
 _FILE_SUFFIXES = (".json", ".fld")
@@ -20,15 +21,14 @@ def fluid(name: str | os.PathLike[str]) -> Fluid:
 
     The file is one of ours, CoolProp's JSON, or a REFPROP .FLD file with a Helmholtz equation.
     """
-    if not isinstance(name, str | os.PathLike):
-        raise Error(f"a fluid is chosen by a name or a path; got {name!r}")
+    check_type("a fluid", name, (str, os.PathLike), "chosen by a name or a path")
     if isinstance(name, str) and (known := bundled.name_of(name)):
         return _bundled(known)
     if not isinstance(name, str) or is_path(name):
         return _read(Path(os.path.expanduser(name)))
     nearest = ", ".join(bundled.nearest_names(name))
     hint = f"the nearest names are {nearest}. " if nearest else ""
-    raise Error(f"unknown fluid {name!r:.100}; {hint}`jaxeos fluids` and jaxeos.fluid_names() list them all")
+    raise UnknownNameError(f"unknown fluid {name!r:.100}; {hint}`jaxeos fluids` and jaxeos.fluid_names() list them all")
 
 
 def fluid_names() -> list[str]:
@@ -47,7 +47,7 @@ def _bundled(name: str) -> Fluid:
 
 def _read(path: Path) -> Fluid:
     if path.suffix.lower() in (".ppf", ".mix", ".bnc"):
-        raise Error(f"{path}: REFPROP's blends and mixtures are not read, only its pure fluids (.FLD)")
+        raise FileError(f"{path}: REFPROP's blends and mixtures are not read, only its pure fluids (.FLD)")
     text, notes = read_text(path)
     is_fld = not text.lstrip().startswith(("{", "[")) and (path.suffix.lower() == ".fld" or "#EOS" in text)
     found = refprop.read_fld(text, str(path)) if is_fld else _from_json(text, str(path))
@@ -59,6 +59,6 @@ def _read(path: Path) -> Fluid:
 
 def _from_json(text: str, source: str) -> Fluid:
     document = parse_json(text, source)
-    if coolprop_import.is_coolprop(document):
-        document = coolprop_import.convert(document, source)
+    if is_coolprop(document):
+        document = convert(document, source)
     return checked_fluid(document, source)

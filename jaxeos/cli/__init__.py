@@ -5,19 +5,20 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
 import jaxeos
-from jaxeos.cli import cache, fitting, laboratory, lookup, writing
+from jaxeos._jax.executables import enable_cache, handle_cache_warning
+from jaxeos.cli import fitting, fluids, laboratory, state, writing
 from jaxeos.cli.terminal import remark
 
 __all__ = ["main"]
 
 _COMMANDS = (
-    lookup.state,
-    lookup.fluids,
+    state.state,
+    fluids.fluids,
     writing.table,
     writing.plot,
     writing.convert,
@@ -37,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            cache.enable()
+            enable_cache()
             typer.main.get_command(_application())(arguments, prog_name="jaxeos")
     except Exception as error:
         if os.environ.get("JAXEOS_TRACEBACK"):
@@ -86,6 +87,6 @@ def _describe(error: Exception) -> str:
     return f"unexpected {cause:.300}. Please report this, with the traceback that JAXEOS_TRACEBACK=1 prints"
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    if not cache.absorb(str(message)):
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    if not handle_cache_warning(str(message)):
         remark("warning", [str(message)])

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxeos.cli import subjects
+from jaxeos.cli.model_options import Estimate, ModelName, chosen_model
 from jaxeos.cli.terminal import AsJson, FluidName, print_json, printable, remark
 from jaxeos.errors import Error
 
@@ -78,8 +78,8 @@ def compare(
     sheet: Annotated[str | None, typer.Option(help="Which sheet of a workbook.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, where the file does not show it.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The text encoding, where it is guessed wrongly.")] = None,
-    model_name: subjects.ModelName = None,
-    estimate: subjects.Estimate = None,
+    model_name: ModelName = None,
+    estimate: Estimate = None,
 ) -> None:
     """Show how far measurements lie from a fluid's equation."""
     import numpy as np
@@ -87,7 +87,7 @@ def compare(
     import jaxeos
     from jaxeos import fitting
 
-    model = subjects.chosen(fluid, model_name, estimate)
+    model = chosen_model(fluid, model_name, estimate)
     options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     data: Any
     if isinstance(model, jaxeos.Fluid):

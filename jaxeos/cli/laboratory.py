@@ -1,18 +1,19 @@
 """The commands of `jaxeos lab`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import typer
 
 import jaxeos
-from jaxeos.checks import check_choice
+from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice, check_integer
 from jaxeos.cli.arguments import PhaseName, chosen_phase, many_values, one_value
 from jaxeos.cli.terminal import AsJson, print_json, printable, remark
-from jaxeos.errors import Error, within
-from jaxeos.text.output import check_writable, write_file, write_files
+from jaxeos.errors import ArgumentError, Error, FileError, within
+from jaxeos.text.output import check_outputs, write_file, write_files
 from jaxeos.text.toml_file import relative
 from jaxeos.text.units import parse_quantity
 
@@ -56,11 +57,11 @@ def reduce(
     from jaxeos.lab.reduction import densities_table, isochores_table
 
     check_choice("step", step, ("exact", "linear"))
-    _check_outputs([out, isochores], [apparatus, readings, references, densimeter])
+    check_outputs([out, isochores], [apparatus, readings, references, densimeter])
     if isochores and not fluid:
-        raise Error("true isochores need the sample's equation of state; give --fluid")
-    cell, sample = lab.read_apparatus(apparatus), _sample(fluid, model, phase)
-    table = _readings(readings, sample, sheet, decimal, encoding)
+        raise ArgumentError("true isochores need the sample's equation of state; give --fluid")
+    cell, sample = lab.read_apparatus(apparatus), _sample_if_any(fluid, model, phase)
+    table = _readings(readings, _molar_mass(sample), sheet, decimal, encoding)
     reduction = lab.reduce(cell, table, sample, references=_references(table, sample, references, densimeter, tie_at))
     texts = {out: densities_table(reduction.measurements(shared=not independent))}
     if isochores:
@@ -97,13 +98,13 @@ def budget(
     """Show the uncertainty budget of one reading's density, in SI."""
     from jaxeos import lab
 
-    cell, sample = lab.read_apparatus(apparatus), _sample(fluid, model, phase)
-    table = _readings(readings, sample, sheet, decimal, encoding)
-    if reading is not None and not 1 <= reading <= len(table):
-        raise Error(f"--reading counts from 1 to {len(table)}; got {reading}")
+    cell, sample = lab.read_apparatus(apparatus), _sample_if_any(fluid, model, phase)
+    table = _readings(readings, _molar_mass(sample), sheet, decimal, encoding)
+    if reading is not None:
+        check_integer("--reading", reading, least=1, most=len(table))
     reduction = lab.reduce(cell, table, sample, references=_references(table, sample, references, densimeter, tie_at))
     if not reduction.u.any():
-        raise Error(f"{apparatus} states no uncertainties; give them in a table [uncertainty]")
+        raise FileError(f"{apparatus} states no uncertainties; give them in a table [uncertainty]")
     remark("note", reduction.notes)
     k = int(np.argmax(reduction.u / reduction.rho)) if reading is None else reading - 1
     if not as_json:
@@ -164,11 +165,14 @@ def calibrate(
     from jaxeos import lab
     from jaxeos.lab.apparatus_file import with_unit
 
-    _check_outputs([out], [apparatus, readings, references])
+    check_outputs([out], [apparatus, readings, references])
     if (fraction := relative(u_reference)) is None:
-        raise Error(f"--u-reference is relative, as in 0.003% or 30ppm; got {u_reference!r}")
+        raise ArgumentError(f"--u-reference is relative, as in 0.003% or 30ppm; got {u_reference!r}")
     cell, sample = lab.read_apparatus(apparatus), _sample(fluid, model, phase)
-    table, names = _readings(readings, sample, sheet, decimal, encoding), [name.strip() for name in fit.split(",")]
+    table, names = (
+        _readings(readings, _molar_mass(sample), sheet, decimal, encoding),
+        [name.strip() for name in fit.split(",")],
+    )
     states = _references(table, sample, references, None, None)
     result = lab.calibrate(cell, table, sample, fit=names, u_reference=fraction, references=states)
     cell, errors = result.apparatus, np.abs(result.normalized_errors)
@@ -204,20 +208,22 @@ def cv(
     encoding: Encoding = None,
 ) -> None:
     """Integrate the curvature of true isochores to cv."""
-    from jaxeos import fitting, lab
+    from jaxeos import lab
+    from jaxeos.data.measurements import read_measurements
     from jaxeos.lab.figures import heat_capacity_figure
     from jaxeos.plots.style import png
 
-    if (fluid is None) == (cp0 is None) or (cp0 is None) != (molar_mass is None):
-        raise Error("the ideal-gas part needs either --fluid, or --cp0 with --molar-mass")
-    _check_outputs([out / "cv.csv", out / "cv.png"], [*isochores, cp0])
-    ideal, mass = _sample(fluid, model, None), None
-    if cp0 and molar_mass:
+    check_outputs([out / "cv.csv", out / "cv.png"], [*isochores, cp0])
+    ideal: lab.Sample | Callable[[Floats], Floats]
+    sample = _sample_if_any(fluid, model, None)
+    if sample and not cp0 and not molar_mass:
+        ideal, mass = sample, _molar_mass(sample)
+    elif cp0 and molar_mass and not sample:
         mass = parse_quantity(molar_mass, "molar_mass")
-        ideal = lab.tabulated_cv0(fitting.read_measurements(cp0, molar_mass=mass), mass)
-    options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-    mass = mass or _molar_mass(ideal)
-    table = lab.Readings.concatenate(lab.read_readings(path, molar_mass=mass, **options) for path in isochores)
+        ideal = lab.tabulated_cv0(read_measurements(cp0, molar_mass=mass), mass)
+    else:
+        raise ArgumentError("the ideal-gas part needs either --fluid, or --cp0 with --molar-mass")
+    table = lab.Readings.concatenate(_readings(path, mass, sheet, decimal, encoding) for path in isochores)
     T = None if at is None else many_values("T", at, 1.0)
     result = lab.heat_capacity(table, ideal, T=T, method=method, degree=degree)  # type: ignore[arg-type]
     write_files(out, {"cv.csv": result.table(), "cv.png": png(heat_capacity_figure(result))})
@@ -231,61 +237,63 @@ def cv(
 COMMANDS = (reduce, budget, weigh, calibrate, cv)
 
 
-def _check_outputs(outputs: Sequence[Path | None], inputs: Iterable[Path | None]) -> None:
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise Error(f"{path} is another file of this command and would be overwritten; choose a new name")
-        taken.add(path.resolve())
-        check_writable(path.parent, [path.name])
+def _sample_if_any(text: str | None, model: str | None, phase: str | None) -> "lab.Sample | None":
+    if text is None and (model or phase):
+        raise ArgumentError("--model and --phase describe the sample; give --fluid too")
+    return None if text is None else _sample(text, model, phase)
 
 
-def _sample(text: str | None, model: str | None, phase: str | None) -> Any:
+def _sample(text: str, model: str | None, phase: str | None) -> "lab.Sample":
     from jaxeos import lab
 
-    if text is None:
-        if model or phase:
-            raise Error("--model and --phase describe the sample; give --fluid too")
-        return None
     if "=" not in text and not model:
         return lab.Sample(jaxeos.fluid(text), phase=chosen_phase(phase))
     parts = [part.partition("=") for part in text.split(",")]
     try:
         x = [one_value("q", share if len(parts) > 1 else share or "1", 1.0) for _, _, share in parts]
     except Error:
-        raise Error(f"--fluid {text}: give each mole fraction, as in methane=0.9,ethane=0.1") from None
+        raise ArgumentError(f"--fluid {text}: give each mole fraction, as in methane=0.9,ethane=0.1") from None
     if min(x) < 0 or abs(sum(x) - 1) > 1e-3:
-        raise Error(f"--fluid {text}: mole fractions are not negative and add up to 1, but these to {sum(x):.6g}")
+        raise ArgumentError(
+            f"--fluid {text}: mole fractions are not negative and add up to 1, but these to {sum(x):.6g}"
+        )
     mixture = jaxeos.mixture([name.strip() for name, _, _ in parts], model or "multifluid")
     return lab.Sample(mixture, [share / sum(x) for share in x], chosen_phase(phase))
 
 
-def _molar_mass(sample: Any) -> float | None:
+def _molar_mass(sample: "lab.Sample | None") -> float | None:
     from jaxeos.lab.sample import molar_mass
 
     return None if sample is None else molar_mass(sample)
 
 
-def _readings(path: Path, sample: Any, sheet: str | None, decimal: str | None, encoding: str | None) -> "lab.Readings":
+def _readings(
+    path: Path, molar_mass: float | None, sheet: str | None, decimal: str | None, encoding: str | None
+) -> "lab.Readings":
     from jaxeos import lab
 
-    return lab.read_readings(path, molar_mass=_molar_mass(sample), sheet=sheet, decimal=decimal, encoding=encoding)
+    return lab.read_readings(path, molar_mass=molar_mass, sheet=sheet, decimal=decimal, encoding=encoding)
 
 
 def _references(
-    readings: "lab.Readings", sample: Any, references: Path | None, densimeter: Path | None, tie_at: str | None
+    readings: "lab.Readings",
+    sample: "lab.Sample | None",
+    references: Path | None,
+    densimeter: Path | None,
+    tie_at: str | None,
 ) -> "lab.Readings | None":
-    from jaxeos import fitting, lab
+    from jaxeos import lab
+    from jaxeos.data.measurements import read_measurements
 
     if references and densimeter:
-        raise Error("give --references or --densimeter, not both")
+        raise ArgumentError("give --references or --densimeter, not both")
     if densimeter is None:
         if tie_at:
-            raise Error("--tie-at chooses among the isotherms of --densimeter; give that too")
+            raise ArgumentError("--tie-at chooses among the isotherms of --densimeter; give that too")
         return None if references is None else lab.read_readings(references, molar_mass=_molar_mass(sample))
     if sample is None:
-        raise Error("--densimeter needs an equation to interpolate with; give --fluid")
-    data = fitting.read_measurements(densimeter, molar_mass=_molar_mass(sample))
+        raise ArgumentError("--densimeter needs an equation to interpolate with; give --fluid")
+    data = read_measurements(densimeter, molar_mass=_molar_mass(sample))
     remark("note", data.notes)
     return lab.tie_to_densimeter(readings, data, sample, T=many_values("T", tie_at, 1.0).tolist() if tie_at else ())
 

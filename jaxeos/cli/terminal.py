@@ -3,11 +3,9 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-
-from jaxeos.formats.readout import PROPERTIES, Readout
 
 FluidName = Annotated[
     str, typer.Argument(metavar="FLUID", help="A bundled fluid's name, a mixture such as R32+R125, or a file.")
@@ -32,21 +30,10 @@ def print_aligned(rows: Sequence[Sequence[str]], sides: str) -> None:
         typer.echo("  ".join(f"{x:{side}{width}}" for x, side, width in zip(row, sides, widths, strict=True)).rstrip())
 
 
-def print_properties(values: Mapping[str, float], readout: Readout) -> None:
-    """Those that exist, per kilogram and per mole."""
-
-    def cells(name: str) -> list[str]:
-        return [f"{values[name]:.10g}", readout.unit(name).text] if name in values else ["", ""]
-
-    existing = [name for name in PROPERTIES if not math.isnan(values.get(name, math.nan))]
-    rows = [[PROPERTIES[n].meaning, n if len(n) < 4 else "", *cells(n), *cells(f"{n}_molar")] for n in existing]
-    print_aligned(rows, "<<><><")
-
-
-def print_json(document: Any) -> None:
+def print_json(document: object) -> None:
     """JSON has no NaN or infinity: they become null."""
 
-    def finite(value: Any) -> Any:
+    def finite(value: object) -> object:
         if isinstance(value, Mapping):
             return {key: finite(item) for key, item in value.items()}
         if isinstance(value, Sequence) and not isinstance(value, str):

@@ -9,11 +9,20 @@ import typer
 
 import jaxeos
 from jaxeos import bundled
-from jaxeos.cli import arguments, subjects
+from jaxeos.cli import arguments
+from jaxeos.cli.model_options import (
+    Estimate,
+    MassFractions,
+    ModelName,
+    MoleFractions,
+    chosen_model,
+    with_fractions,
+    without_fractions,
+)
 from jaxeos.cli.terminal import FluidName, printable
-from jaxeos.errors import Error
-from jaxeos.formats.readout import Readout, base_name, known_name
-from jaxeos.text.output import check_writable, write_file
+from jaxeos.errors import ArgumentError
+from jaxeos.formats.display import DisplayUnits, base_name, known_name
+from jaxeos.text.output import check_outputs, write_file
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 
@@ -31,30 +40,30 @@ def table(
     phase: arguments.PhaseName = None,
     reference: arguments.Reference = None,
     unit: arguments.UnitChoices = None,
-    x: subjects.MoleFractions = None,
-    mass: subjects.MassFractions = None,
-    model_name: subjects.ModelName = None,
-    estimate: subjects.Estimate = None,
+    x: MoleFractions = None,
+    mass: MassFractions = None,
+    model_name: ModelName = None,
+    estimate: Estimate = None,
 ) -> None:
     """Tabulate properties as CSV, for every combination of two inputs or along the saturation curve."""
-    inputs, x = subjects.without_fractions(inputs, x)
+    inputs, x = without_fractions(inputs, x)
     typed = arguments.assignments(inputs)
     saturated = list(typed) in (["T"], ["p"])
     if len(typed) != 2 and not saturated:
-        raise Error(f"a table takes two inputs, or T or p alone for saturation; got {', '.join(typed) or 'none'}")
+        raise ArgumentError(
+            f"a table takes two inputs, or T or p alone for saturation; got {', '.join(typed) or 'none'}"
+        )
     if saturated and phase:
-        raise Error("a saturation table has both phases; leave out --phase")
+        raise ArgumentError("a saturation table has both phases; leave out --phase")
     if out is not None:
         if out.suffix.lower() in (".xlsx", ".xls", ".ods", ".json", ".tsv"):
-            raise Error(f"a table is written as CSV; name the file {out.stem}.csv")
+            raise ArgumentError(f"a table is written as CSV; name the file {out.stem}.csv")
         _check_output(out, fluid)
-    model = arguments.referred(
-        subjects.with_fractions(subjects.chosen(fluid, model_name, estimate), x, mass), reference
-    )
-    readout = Readout(model)
+    model = arguments.with_reference(with_fractions(chosen_model(fluid, model_name, estimate), x, mass), reference)
+    display = DisplayUnits(float(model.molar_mass))
     # The table takes a `_molar` input per mole.
     given: dict[str, Any] = {
-        name: readout.shown(name, arguments.many_values(name, text, readout.molar_mass)) for name, text in typed.items()
+        name: display.shown(name, arguments.many_values(name, text, display.molar_mass)) for name, text in typed.items()
     }
     given |= {"columns": columns and columns.replace(",", " ").split(), "units": arguments.chosen_units(unit)}
     if saturated:
@@ -90,10 +99,10 @@ def plot(
     ] = None,
     reference: arguments.Reference = None,
     unit: arguments.UnitChoices = None,
-    x: subjects.MoleFractions = None,
-    mass: subjects.MassFractions = None,
-    model_name: subjects.ModelName = None,
-    estimate: subjects.Estimate = None,
+    x: MoleFractions = None,
+    mass: MassFractions = None,
+    model_name: ModelName = None,
+    estimate: Estimate = None,
 ) -> None:
     """Draw a fluid's diagram with the dome and isolines, or a mixture's phase diagram."""
     from matplotlib.figure import Figure
@@ -101,22 +110,22 @@ def plot(
     from jaxeos.plots import diagrams, phase_diagrams
 
     if (picture_format := out.suffix.lower().removeprefix(".")) not in _PICTURE_FORMATS:
-        raise Error(f"{out}: the name must end in {', '.join('.' + known for known in _PICTURE_FORMATS)}")
+        raise ArgumentError(f"{out}: the name must end in {', '.join('.' + known for known in _PICTURE_FORMATS)}")
     _check_output(out, fluid)
-    region, x = subjects.without_fractions(region or [], x)
-    model = subjects.with_fractions(subjects.chosen(fluid, model_name, estimate), x, mass)
+    region, x = without_fractions(region or [], x)
+    model = with_fractions(chosen_model(fluid, model_name, estimate), x, mass)
     figure = Figure(figsize=diagrams.FIGURE_SIZE, layout="constrained")
     options: dict[str, Any] = {"ax": figure.subplots(), "units": arguments.chosen_units(unit)}
     if isinstance(model, jaxeos.Mixture):
         if line or reference:
-            raise Error("a mixture's phase diagram has no isolines and no reference state")
+            raise ArgumentError("a mixture's phase diagram has no isolines and no reference state")
         levels: dict[str, Any] = {
             name: arguments.many_values(name, text, 1.0)
             for name, text in arguments.assignments(region, ("T", "p")).items()
         }
         phase_diagrams.phase_diagram(model, kind, **options, **levels)
     else:
-        model = arguments.referred(model, reference)
+        model = arguments.with_reference(model, reference)
         diagrams.diagram(model, kind, **options, **_region_and_lines(region, line, float(model.molar_mass)))
     picture = io.BytesIO()
     figure.savefig(picture, format=picture_format, dpi=200)
@@ -151,16 +160,12 @@ def convert(
     writers = {"jaxeos": jaxeos.save_fluid, "coolprop": jaxeos.save_coolprop}
     save = writers[known_name(to, writers, "format")]
     if out.suffix.lower() == ".fld":
-        raise Error(f"REFPROP files are read, not written; name the file {out.stem}.json")
+        raise ArgumentError(f"REFPROP files are read, not written; name the file {out.stem}.json")
     _check_output(out, fluid)
-    model = arguments.referred(jaxeos.fluid(fluid), reference)
+    model = arguments.with_reference(jaxeos.fluid(fluid), reference)
     save(model if name is None else model.replace(name=name, aliases=(), cas=""), out)
     typer.echo(f"wrote {printable(str(out))}")
 
 
 def _check_output(out: Path, fluid: str) -> None:
-    """Before the work, so that none is wasted."""
-    check_writable(out.parent, [out.name])
-    source = os.path.expanduser(fluid)
-    if not bundled.name_of(fluid) and os.path.exists(source) and out.exists() and out.samefile(source):
-        raise Error(f"{out} is the fluid's own file and would be overwritten; choose another --out")
+    check_outputs([out], [] if bundled.name_of(fluid) else [Path(os.path.expanduser(fluid))])

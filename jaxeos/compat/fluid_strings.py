@@ -2,16 +2,15 @@
 
 import re
 from functools import lru_cache
-from typing import Any
-
-import jax
 
 from jaxeos import bundled
+from jaxeos._jax.tracing import computed_now
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
-from jaxeos.catalog import fluids as catalog
+from jaxeos.catalog.fluids import fluid, is_path
 from jaxeos.catalog.mixtures import cubic, mixture
-from jaxeos.errors import Error
+from jaxeos.checks import check_type
+from jaxeos.errors import ArgumentError
 
 Model = Fluid | Mixture
 
@@ -20,14 +19,13 @@ _TABULATED = ("BICUBIC&HEOS", "TTSE&HEOS")  # tables of the same equations, whic
 _WITH_FRACTION = re.compile(r"(.+)\[([^\[\]]*)\]")
 
 
-def model_of(fluid: Any) -> Model:
-    if isinstance(fluid, Model):
-        return fluid
-    if not isinstance(fluid, str):
-        raise Error(f'the last argument is a fluid: a string such as "Water", a Fluid or a Mixture; got {fluid!r:.80}')
-    is_file = "::" not in fluid and "&" not in fluid and catalog.is_path(fluid) and not bundled.name_of(fluid)
-    with jax.core.eval_context():  # made now even under `jit`, so that it can be kept
-        return catalog.fluid(fluid) if is_file else _parsed(fluid)
+def model_of(given: object) -> Model:
+    if isinstance(given, Model):
+        return given
+    text = check_type("the last argument", given, str, 'a fluid: a string such as "Water", a Fluid or a Mixture')
+    is_file = "::" not in text and "&" not in text and is_path(text) and not bundled.name_of(text)
+    with computed_now():  # even under `jit`, so that it can be kept
+        return fluid(text) if is_file else _parsed(text)
 
 
 @lru_cache(maxsize=256)
@@ -35,17 +33,19 @@ def _parsed(text: str) -> Model:
     backend, _, rest = text.rpartition("::")
     backend = "HEOS" if backend.strip().upper() in ("", *_TABULATED) else backend.strip().upper()
     if backend not in _BACKENDS:
-        raise Error(f"jaxeos has no backend {backend}; it has {', '.join(_BACKENDS)}")
+        raise ArgumentError(f"jaxeos has no backend {backend}; it has {', '.join(_BACKENDS)}")
     family = "multifluid" if backend == "HEOS" else backend
     if rest.strip().lower().endswith(".mix"):
         return mixture(rest.strip(), family)
     names, fractions = zip(*map(_component, rest.split("&")), strict=True)
     if len(names) == 1:
         if fractions[0] not in (None, 1.0):
-            raise Error(f"{text!r} has one component, so its mole fraction must be 1")
-        return catalog.fluid(names[0]) if backend == "HEOS" else cubic(backend, names[0])
+            raise ArgumentError(f"{text!r} has one component, so its mole fraction must be 1")
+        return fluid(names[0]) if backend == "HEOS" else cubic(backend, names[0])
     if None in fractions:
-        raise Error(f'each component of a mixture needs its mole fraction, as in "R32[0.7]&R125[0.3]"; got {text!r}')
+        raise ArgumentError(
+            f'each component of a mixture needs its mole fraction, as in "R32[0.7]&R125[0.3]"; got {text!r}'
+        )
     return mixture(list(names), family).with_composition(list(fractions))
 
 
@@ -55,4 +55,4 @@ def _component(text: str) -> tuple[str, float | None]:
     try:
         return match[1].strip(), float(match[2])
     except ValueError:
-        raise Error(f"the mole fraction in {text!r} is not a number") from None
+        raise ArgumentError(f"the mole fraction in {text!r} is not a number") from None

@@ -1,17 +1,17 @@
 """What each of CoolProp's parameter names means. The tables are keyed in capitals, and any letter case is taken."""
 
-import difflib
 from collections.abc import Callable, Mapping
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeos.api.fluid import Fluid
+from jaxeos.checks import nearest
 from jaxeos.compat.fluid_strings import Model
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
 from jaxeos.properties.state import State, where_defined
 from jaxeos.properties.status import Phase
 
@@ -27,7 +27,7 @@ def _by_each_name(table: Mapping[str, Value]) -> dict[str, Value]:
 
 def _pure(model: Model) -> Fluid:
     if not isinstance(model, Fluid):
-        raise Error(f"this output is given for pure fluids only, and {model.name} is a mixture")
+        raise ArgumentError(f"this output is given for pure fluids only, and {model.name} is a mixture")
     return model
 
 
@@ -117,7 +117,7 @@ _FORMULAS: dict[str, Callable[[Model, State], Array]] = {
 }
 FORMULAS = _by_each_name(_FORMULAS)
 
-_CONSTANTS: dict[str, Callable[[Model], Any]] = {
+_CONSTANTS: dict[str, Callable[[Model], Array | float]] = {
     "Tcrit T_critical": lambda m: m.critical_point().T,
     "pcrit p_critical": lambda m: m.critical_point().p,
     "rhocrit rhomass_critical": lambda m: m.critical_point().rho,
@@ -151,7 +151,7 @@ def look_up(key: str, table: Mapping[str, Value], role: str) -> Value:
     if (capitals := key.strip().upper()) in table:
         return table[capitals]
     if capitals in _LACKING:
-        raise Error(f"{key!r} is not available: jaxeos has no {_LACKING[capitals]}")
-    close = difflib.get_close_matches(capitals, table, n=1)
+        raise ArgumentError(f"{key!r} is not available: jaxeos has no {_LACKING[capitals]}")
+    close = nearest(capitals, table)
     hint = f"did you mean {close[0]}? " if close else ""
-    raise Error(f"{key!r:.60} is not {role} that jaxeos supports; {hint}docs/coolprop.md lists them")
+    raise ArgumentError(f"{key!r:.60} is not {role} that jaxeos supports; {hint}docs/coolprop.md lists them")

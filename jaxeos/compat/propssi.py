@@ -1,20 +1,23 @@
 """`PropsSI`: parse CoolProp's strings, and answer through `state`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxeos._jax.tracing import is_untransformed
 from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import BatchLike, Floats
+from jaxeos.checks import check_type
 from jaxeos.compat import keys
 from jaxeos.compat.fluid_strings import Model, model_of
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, Error, FileError, NoSolutionError, UnknownNameError
 from jaxeos.properties.state import State, where_defined
 
 Output = Callable[[Model, State], Array]
@@ -31,43 +34,70 @@ _IMPOSED_PHASES = {
 }
 
 
-class _PropsSIError(Error, ValueError):
-    """CoolProp raises ValueError, and its callers catch that."""
+# CoolProp raises ValueError, and its callers catch that. So each cause has a twin that is one too.
+class _ArgumentValueError(ArgumentError, ValueError): ...
 
 
-def PropsSI(*arguments: Any) -> Any:
+class _UnknownNameValueError(UnknownNameError, ValueError): ...
+
+
+class _FileValueError(FileError, ValueError): ...
+
+
+class _NoSolutionValueError(NoSolutionError, ValueError): ...
+
+
+_TWINS = {twin.__bases__[0]: twin for twin in (_UnknownNameValueError, _FileValueError, _NoSolutionValueError)}
+_Plain = float | Sequence[float] | np.ndarray
+
+
+@overload
+def PropsSI(constant: str, fluid: str | Model, /) -> float: ...
+@overload
+def PropsSI(output: str, name1: str, value1: float, name2: str, value2: float, fluid: str | Model, /) -> float: ...  # type: ignore[overload-overlap]
+@overload
+def PropsSI(  # type: ignore[overload-overlap]
+    output: str | Sequence[str], name1: str, value1: _Plain, name2: str, value2: _Plain, fluid: str | Model, /
+) -> Floats: ...
+@overload
+def PropsSI(
+    output: str | Sequence[str], name1: str, value1: BatchLike, name2: str, value2: BatchLike, fluid: str | Model, /
+) -> Array: ...
+def PropsSI(*arguments: Any) -> float | Floats | Array:
     """CoolProp's `PropsSI(output, name1, value1, name2, value2, fluid)` and `PropsSI(constant, fluid)`, differentiable.
 
     `output` may be a list, which adds a last axis. Numbers give a float, lists and NumPy arrays a NumPy array, and
     JAX's arrays and tracers a JAX array. An error is both a `jaxeos.Error` and a `ValueError`.
     """
     try:
-        result = _constant(*arguments) if len(arguments) == 2 else _at_state(*_six(arguments))
+        if len(arguments) == 6 and isinstance(arguments[1], str) and isinstance(arguments[3], str):
+            result = _at_state(*arguments)
+        elif len(arguments) == 2:
+            result = _constant(*arguments)
+        else:
+            raise ArgumentError(
+                'PropsSI is called as PropsSI("D", "T", 300, "P", 1e5, "Water") or PropsSI("Tcrit", "Water")'
+            )
     except Error as error:
-        raise _PropsSIError(*error.args) from None
+        twin = _TWINS.get(type(error), _ArgumentValueError)(*error.args)
+        vars(twin).update(vars(error))
+        raise twin from None
     if not is_untransformed() or any(isinstance(value, jax.Array) for value in arguments):
         return result
     return np.array(result) if result.ndim else float(result)
 
 
-def _six(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    if len(arguments) != 6 or not (isinstance(arguments[1], str) and isinstance(arguments[3], str)):
-        raise Error('PropsSI is called as PropsSI("D", "T", 300, "P", 1e5, "Water") or as PropsSI("Tcrit", "Water")')
-    return arguments
-
-
-def _constant(output: Any, fluid: Any) -> Array:
+def _constant(output: object, fluid: object) -> Array:
     if isinstance(fluid, str) and fluid.upper() in keys.CONSTANTS:  # CoolProp takes these two in either order
         output, fluid = fluid, output
-    if not isinstance(output, str):
-        raise Error(f'a constant is named by a string such as "Tcrit"; got {output!r:.60}')
-    return jnp.asarray(keys.look_up(output, keys.CONSTANTS, "a constant")(model_of(fluid)), dtype=float)
+    name = check_type("a constant", output, str, 'named by a string such as "Tcrit"')
+    return jnp.asarray(keys.look_up(name, keys.CONSTANTS, "a constant")(model_of(fluid)), dtype=float)
 
 
-def _at_state(output: Any, first: str, value: Any, second: str, other: Any, fluid: Any) -> Array:
+def _at_state(output: object, first: str, value: ArrayLike, second: str, other: ArrayLike, fluid: object) -> Array:
     names = [output] if isinstance(output, str) else output
     if not isinstance(names, list | tuple) or not names or not all(isinstance(name, str) for name in names):
-        raise Error(f'the output is a string such as "D", or a list of them; got {output!r:.60}')
+        raise ArgumentError(f'the output is a string such as "D", or a list of them; got {output!r:.60}')
     if all(name.upper() in keys.CONSTANTS for name in names):  # the inputs are then often dummies
         shape = np.broadcast_shapes(np.shape(value), np.shape(other))
         results = [jnp.broadcast_to(_constant(name, fluid), shape) for name in names]
@@ -80,23 +110,23 @@ def _at_state(output: Any, first: str, value: Any, second: str, other: Any, flui
     return results[0] if isinstance(output, str) else jnp.stack(results, axis=-1)
 
 
-def _refuse_missing(names: Any, results: list[Array], state: State) -> None:
+def _refuse_missing(names: Sequence[str], results: list[Array], state: State) -> None:
     for name, result in zip(names, results, strict=True):
         if np.isnan(result):
             where = "in one phase" if np.isnan(state.q) else f"in two phases (Q = {float(state.q):.6g})"
-            raise Error(f"{name} does not exist {where}")
+            raise NoSolutionError(f"{name} does not exist {where}")
 
 
-def _inputs(*given: tuple[str, Any]) -> dict[str, Any]:
-    inputs = {}
+def _inputs(*given: tuple[str, ArrayLike]) -> dict[str, Any]:
+    inputs: dict[str, object] = {}
     for text, value in given:
         key, _, phase = text.partition("|")
         if (name := keys.look_up(key, keys.INPUTS, "an input")) in inputs:
-            raise Error(f"the two inputs must differ; both are {key}")
+            raise ArgumentError(f"the two inputs must differ; both are {key}")
         inputs[name] = value
         if phase:
             if "phase" in inputs:
-                raise Error("a phase can be imposed on one of the two inputs only")
+                raise ArgumentError("a phase can be imposed on one of the two inputs only")
             inputs["phase"] = keys.look_up(re.sub("(?i)^phase_", "", phase), _IMPOSED_PHASES, "a phase")
     return inputs | ({"phase": None} if "q" in inputs else {})
 
@@ -109,11 +139,13 @@ def _output(name: str) -> Output:
         if of.upper() in keys.VARIABLES:
             return lambda _, state: state.partial(_variable(of), _variable(by), _variable(constant))
         return partial(_in_one_phase, _output(of), _variable(by), _variable(constant))
-    if constant_of := keys.CONSTANTS.get(name.upper()):
+    if constant_of := keys.CONSTANTS.get(name.strip().upper()):
         return lambda model, state: jnp.broadcast_to(constant_of(model), state.T.shape)
-    every: dict[str, Any] = {**keys.ATTRIBUTES, **keys.FORMULAS, **keys.CONSTANTS}
-    found = keys.look_up(name, every, "an output")
-    return (lambda _, state: getattr(state, found)) if isinstance(found, str) else found
+    if formula := keys.FORMULAS.get(name.strip().upper()):
+        return formula
+    # The other names are there to be suggested.
+    attribute = keys.look_up(name, dict.fromkeys([*keys.FORMULAS, *keys.CONSTANTS], "") | keys.ATTRIBUTES, "an output")
+    return lambda _, state: getattr(state, attribute)
 
 
 def _variable(key: str) -> str:

@@ -102,7 +102,7 @@ def _bundled(name: str) -> Substance | None:
     document = bundled.documents().get(bundled.name_of(_REFRIGERANT.sub("R", name)) or "")
     if document is None or not ("cas" in document or "blend" in document):
         return None
-    return Substance(document.get("cas", document["name"]), document["molar_mass"])
+    return Substance(document.get("cas") or document["name"], document["molar_mass"])
 
 
 @cache

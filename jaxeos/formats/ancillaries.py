@@ -1,13 +1,13 @@
 """The three classical ancillary equations, fitted to an equation's own saturation curve."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats
-from jaxeos.errors import Error, quiet_states
+from jaxeos.errors import NoSolutionError, quiet_states
 from jaxeos.solvers.subsets import Regression
 
 FORMS = {"p_sat": "ln(p/pc) = (Tc/T) Σ n θ^t", "rho_liq": "ρ′/ρc = 1 + Σ n θ^t", "rho_vap": "ln(ρ″/ρc) = Σ n θ^t"}
@@ -38,7 +38,7 @@ class Ancillary:
     def form(self) -> str:
         return FORMS[self.quantity]
 
-    def __call__(self, T: Any) -> Floats:
+    def __call__(self, T: ArrayLike) -> Floats:
         reduced = np.asarray(T, dtype=float) / self.T_critical
         theta = np.where((reduced > 0) & (reduced <= 1), 1 - reduced, np.nan)
         series = theta[..., None] ** np.array(self.t) @ np.array(self.n)
@@ -56,7 +56,7 @@ def fit_ancillaries(fluid: Fluid) -> dict[str, Ancillary]:
     with quiet_states():
         line = fluid.saturation(T=Tc * (1 - theta))
     if not (found := np.asarray(line.ok))[: len(theta) // 2].all():
-        raise Error(f"{fluid.name} has no unbroken saturation curve to fit ancillary equations to")
+        raise NoSolutionError(f"{fluid.name} has no unbroken saturation curve to fit ancillary equations to")
     theta = theta[found]
     T = Tc * (1 - theta)
 

@@ -8,12 +8,14 @@ from functools import cache
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.errors import Error
+from jaxeos.bundled import Document
+from jaxeos.checks import check_type
+from jaxeos.errors import ArgumentError, Error, FileError, within
 from jaxeos.models import terms
 from jaxeos.models.blend import BlendLines, PressureLine
 from jaxeos.models.covariance import Covariance
@@ -25,6 +27,10 @@ from jaxeos.models.open_properties import OpenProperty, describe
 from jaxeos.models.virial import SquareWellVirial
 from jaxeos.text.decoding import decode, read_bytes
 from jaxeos.text.output import write_file
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+    from jsonschema.protocols import Validator
 
 FORMAT = "jaxeos-fluid"
 VERSION = 3
@@ -60,13 +66,14 @@ def dumps(fluid: Fluid) -> str:
     return layout(document) + "\n"
 
 
-def to_document(fluid: Fluid) -> dict[str, Any]:
-    if not isinstance(fluid, Fluid):
-        raise Error(f"the first argument must be a fluid, such as jaxeos.fluid returns; got {fluid!r:.80}")
+def to_document(fluid: Fluid) -> Document:
+    check_type("the first argument", fluid, Fluid, "a fluid, such as jaxeos.fluid returns")
     type_names = {kind: name for name, kind in _TERM_TYPES.items()}
     for group in fluid.residual:
         if type(group) not in type_names:
-            raise Error(f"cannot save {fluid.name}: a fluid file holds {', '.join(_TERM_TYPES)} terms, not functions")
+            raise ArgumentError(
+                f"cannot save {fluid.name}: a fluid file holds {', '.join(_TERM_TYPES)} terms, not functions"
+            )
     document = {
         "format": FORMAT,
         "version": max([1, *(_SINCE_VERSION.get(type(part), 1) for part in (*fluid.residual, *fluid.open_properties))]),
@@ -84,7 +91,7 @@ def to_document(fluid: Fluid) -> dict[str, Any]:
     return document
 
 
-def from_document(document: dict[str, Any]) -> Fluid:
+def from_document(document: Document) -> Fluid:
     """The fluid of a document that is known to be valid."""
     blend, covariance = document.get("blend"), document.get("covariance")
     return Fluid(
@@ -103,13 +110,11 @@ def from_document(document: dict[str, Any]) -> Fluid:
     )
 
 
-def checked_fluid(document: Any, source: str) -> Fluid:
+def checked_fluid(document: Document, source: str) -> Fluid:
     """The fluid of a document from outside, with `source` named in any error. It warns of open properties."""
     validate(document, source)
-    try:
+    with within(source, FileError):
         fluid = from_document(document)
-    except Error as error:
-        raise Error(f"{source}: {error}") from None
     for text in describe(fluid.open_properties):
         warnings.warn(f"{source}: {text}", UserWarning, stacklevel=5)  # the caller of jaxeos.fluid
     return fluid
@@ -123,21 +128,21 @@ def read_text(path: Path) -> tuple[str, list[str]]:
     """A fluid file's text, in whatever encoding it was saved, and a note if that had to be guessed."""
     data = read_bytes(path, MAX_BYTES, "a fluid file")
     if not data.strip():
-        raise Error(f"{path} is empty")
+        raise FileError(f"{path} is empty")
     try:
         return decode(data, str(path))
     except Error:
-        raise Error(f"{path} is not a fluid file: it is not text, or its encoding is damaged") from None
+        raise FileError(f"{path} is not a fluid file: it is not text, or its encoding is damaged") from None
 
 
 def parse_json(text: str, source: str) -> Any:
     """A key that stands twice with two values is refused."""
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        entries: dict[str, Any] = {}
+    def unique(pairs: list[tuple[str, object]]) -> Document:
+        entries: Document = {}
         for key, value in pairs:
             if key in entries and entries[key] != value:
-                raise Error(f"{source}: the key {key!r} stands twice in one object; remove one")
+                raise FileError(f"{source}: the key {key!r} stands twice in one object; remove one")
             entries[key] = value
         return entries
 
@@ -146,41 +151,40 @@ def parse_json(text: str, source: str) -> Any:
     except json.JSONDecodeError as error:
         where, found = f"line {error.lineno}, column {error.colno}", text[error.pos : error.pos + 20].partition("\n")[0]
         hint = "JSON has no comments, and no comma after a last entry"
-        raise Error(f"{source}, {where}: not valid JSON at {found!r} ({error.msg}); {hint}") from None
+        raise FileError(f"{source}, {where}: not valid JSON at {found!r} ({error.msg}); {hint}") from None
     except (RecursionError, ValueError):
-        raise Error(f"{source} is not a fluid file: it is nested too deeply or holds an absurd number") from None
+        raise FileError(f"{source} is not a fluid file: it is nested too deeply or holds an absurd number") from None
 
 
-def validate(document: Any, source: str) -> None:
+def validate(document: object, source: str) -> None:
     from jsonschema.exceptions import best_match
 
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise Error(f'{source} is not a fluid file: it has neither "format": "{FORMAT}" nor the "EOS" list of CoolProp')
+        raise FileError(
+            f'{source} is not a fluid file: it has neither "format": "{FORMAT}" nor the "EOS" list of CoolProp'
+        )
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:
-        raise Error(f"{source} has format version {version}, and this jaxeos reads up to {VERSION}; upgrade jaxeos")
+        raise FileError(f"{source} has format version {version}, and this jaxeos reads up to {VERSION}; upgrade jaxeos")
     if _count_terms(document.get("residual")) > MAX_TERMS:
-        raise Error(f"{source}: more than {MAX_TERMS} residual terms, which is the limit")
+        raise FileError(f"{source}: more than {MAX_TERMS} residual terms, which is the limit")
     if problem := best_match(_validator().iter_errors(document)):
         where = f"at {problem.json_path.removeprefix('$.')}: " if problem.absolute_path else ""
-        hint = (
-            " (numbers stand without quotes)"
-            if str(problem.instance)[:1].isdigit() and isinstance(problem.instance, str)
-            else ""
-        )
-        raise Error(f"{source}: {where}{problem.message[:300]}{hint}")
+        is_quoted = isinstance(problem.instance, str) and problem.instance[:1].isdigit()
+        hint = " (numbers stand without quotes)" if is_quoted else ""
+        raise FileError(f"{source}: {where}{problem.message[:300]}{hint}")
 
 
-def _count_terms(groups: Any) -> int:
+def _count_terms(groups: object) -> int:
     listed = [group.get("n") for group in groups if isinstance(group, dict)] if isinstance(groups, list) else []
     return sum(len(n) if isinstance(n, list) else 1 for n in listed)
 
 
 @cache
-def _validator() -> Any:
+def _validator() -> "Validator":
     from jsonschema import Draft202012Validator, validators
 
-    def is_finite_number(_: Any, value: Any) -> bool:
+    def is_finite_number(_: object, value: object) -> bool:
         return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
 
     checker = Draft202012Validator.TYPE_CHECKER.redefine("number", is_finite_number)
@@ -188,15 +192,15 @@ def _validator() -> Any:
     return validators.extend(Draft202012Validator, type_checker=checker)(schema)
 
 
-def _entries(instance: Any) -> dict[str, Any]:
+def _entries(instance: "DataclassInstance") -> Document:
     return {field.name: _plain(getattr(instance, field.name)) for field in fields(instance)}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     return list(map(_plain, value)) if isinstance(value, tuple) else np.asarray(value).tolist()
 
 
-def layout(value: Any, indent: str = "") -> str:
+def layout(value: object, indent: str = "") -> str:
     """JSON with each list of numbers on one line, so that a file reads like the paper's table."""
     inner = indent + "  "
     if isinstance(value, dict):

@@ -1,7 +1,8 @@
 """Gather the many ways in which other programs write an ideal gas into the one form of `IdealGas`."""
 
 import math
-from typing import Any
+
+from jaxeos.bundled import Document
 
 
 class IdealGasSum:
@@ -9,7 +10,7 @@ class IdealGasSum:
 
     def __init__(self, T_reducing: float) -> None:
         self.T_reducing = T_reducing
-        self.entries: dict[str, Any] = {"c0": 1.0, "c_inverse": 0.0, "a1": 0.0, "a2": 0.0}
+        self.entries: Document = {"c0": 1.0, "c_inverse": 0.0, "a1": 0.0, "a2": 0.0}
         self.entries |= {name: [] for name in ("c", "t", "v", "theta", "b")}
 
     def linear(self, a1: float, a2: float) -> None:

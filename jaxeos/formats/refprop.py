@@ -6,11 +6,14 @@ github.com/ianhbell/REFPROP-interop, with which the tests compare through teqp. 
 
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 from itertools import takewhile
-from typing import Any
+from operator import methodcaller
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.errors import Error
+from jaxeos.bundled import Document
+from jaxeos.errors import Error, FileError
 from jaxeos.formats.fluid_file import FORMAT, MAX_TERMS, VERSION, checked_fluid
 from jaxeos.formats.ideal_gas_sum import IdealGasSum
 from jaxeos.formats.refprop_lines import Section, sections
@@ -27,10 +30,10 @@ def read_fld(text: str, source: str) -> Fluid:
     eos = _recommended(rest, source)
     name, cas, full_name, _, synonym = (header.text("the fluid's names") for _ in range(5))
     if cas.upper().endswith(".PPF") or re.search("pseudo.?pure", eos.title, re.IGNORECASE):
-        raise Error(f"{source}: this is a pseudo-pure blend; REFPROP's blends are not read, only its pure fluids")
+        raise FileError(f"{source}: this is a pseudo-pure blend; REFPROP's blends are not read, only its pure fluids")
     for _ in range(_LINES_BEFORE_REFERENCE):
         header.text("the reference state")
-    reference = _reference(header)
+    with_reference = _reference(header)
 
     T_min, T_max, p_max, _ = (eos.numbers(what, 1)[0] for what in ("T_min", "T_max", "p_max", "the highest density"))
     ideal = _ideal_section(rest, eos)
@@ -46,7 +49,7 @@ def read_fld(text: str, source: str) -> Fluid:
     try:
         equation = {"residual": _residual(eos), "ideal": _ideal(ideal, T_reducing, R)}
     except ArithmeticError:
-        raise Error(f"{source}: a coefficient or an exponent is too large to compute with") from None
+        raise FileError(f"{source}: a coefficient or an exponent is too large to compute with") from None
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,7 +67,7 @@ def read_fld(text: str, source: str) -> Fluid:
     }
     fluid = checked_fluid(document, source)
     try:
-        return fluid.with_reference(reference) if isinstance(reference, str) else _referred(fluid, *reference)  # type: ignore[arg-type]
+        return with_reference(fluid)
     except Error as error:
         raise header.error(f"{error}. Check the coefficients, or name another reference state here") from None
 
@@ -72,7 +75,7 @@ def read_fld(text: str, source: str) -> Fluid:
 def _recommended(found: list[Section], source: str) -> Section:
     marked = [own for own in found if own.mark == "#EOS"]
     if len(marked) != 1:
-        raise Error(
+        raise FileError(
             f"{source}: a REFPROP fluid file has one line #EOS, and this has {len(marked)}; the others start with @"
         )
     (eos,) = marked
@@ -104,17 +107,19 @@ def _citation(eos: Section) -> str:
     return f"{citation} doi:{eos.doi}".strip() if eos.doi not in citation else citation
 
 
-def _reference(header: Section) -> str | tuple[Any, ...]:
+def _reference(header: Section) -> Callable[[Fluid], Fluid]:
+    """What gives a fluid the reference state that the header states."""
     code = header.text("the reference state")[:3].upper()
     if code in ("OT0", "OTH"):
-        return code == "OT0", *header.numbers("the reference state's T, p, h and s", 4)
+        return partial(_referred, code == "OT0", header.numbers("the reference state's T, p, h and s", 4))
     if code not in _NAMED_REFERENCES:
         raise header.error(f"expected the reference state here (IIR, ASH, NBP, OTH or OT0), but found {code!r}")
-    return _NAMED_REFERENCES[code]
+    return methodcaller("with_reference", _NAMED_REFERENCES[code])
 
 
-def _referred(fluid: Fluid, ideal: bool, T: float, p_kPa: float, h: float, s: float) -> Fluid:
+def _referred(ideal: bool, state: list[float], fluid: Fluid) -> Fluid:
     """h and s are molar. A pressure of −1 stands for the saturated liquid, and −2 for the vapour."""
+    T, p_kPa, h, s = state
     if ideal:
         return fluid.with_ideal_reference(T=T, p=p_kPa * 1000, h_molar=h, s_molar=s)
     zeroed = fluid.with_ideal_reference(T=T, p=1e5)
@@ -122,7 +127,7 @@ def _referred(fluid: Fluid, ideal: bool, T: float, p_kPa: float, h: float, s: fl
     return fluid.with_ideal_reference(T=T, p=1e5, h_molar=h - float(real.h_molar), s_molar=s - float(real.s_molar))
 
 
-def _residual(eos: Section) -> list[dict[str, Any]]:
+def _residual(eos: Section) -> list[Document]:
     normal, normal_columns, critical, critical_columns, gao, gao_columns = eos.counts(6)
     if not 0 < normal + critical + gao <= MAX_TERMS:
         raise eos.error(f"an equation has from 1 to {MAX_TERMS} terms; this line announces {normal + critical + gao}")
@@ -175,7 +180,7 @@ def _gao(*row: float) -> Term | None:
     return ("associating", term) if {l, m} <= {0, 2} and not any(last) else None
 
 
-def _ideal(section: Section, T_reducing: float, R: float) -> dict[str, Any]:
+def _ideal(section: Section, T_reducing: float, R: float) -> Document:
     """The constants of integration are left as they come: the header's reference state sets them."""
     if not re.fullmatch(r"CP.|P[HX]\d", section.model):
         raise section.error(f"the ideal-gas model {section.model!r} is not read; CPP, PH0 and PX0 are")

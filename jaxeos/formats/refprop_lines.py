@@ -5,7 +5,7 @@ import re
 from collections import deque
 from itertools import takewhile
 
-from jaxeos.errors import Error
+from jaxeos.errors import FileError
 from jaxeos.text.unit_syntax import plain_text
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[de][+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -56,8 +56,8 @@ class Section:
             if len(_leading_numbers(self.text(""))) > 1:
                 raise self.error("there are more terms than the line of counts announces")
 
-    def error(self, message: str) -> Error:
-        return Error(f"{self.source}, line {self.line_number}: {message}")
+    def error(self, message: str) -> FileError:
+        return FileError(f"{self.source}, line {self.line_number}: {message}")
 
 
 def sections(text: str, source: str) -> list[Section]:

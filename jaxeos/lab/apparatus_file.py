@@ -3,9 +3,9 @@
 import json
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 
 from jaxeos.bundled import Document
+from jaxeos.checks import check_path
 from jaxeos.errors import FileError, within
 from jaxeos.lab.apparatus import CONSTANTS, OF_A_READING, Apparatus, DeadVolume, Uncertainty
 from jaxeos.text.output import write_file
@@ -29,7 +29,7 @@ WRITTEN_UNITS = {
 
 def read_apparatus(path: str | PathLike[str]) -> Apparatus:
     """The apparatus in a file. Unless the file gives it a name, it has the file's."""
-    path = Path(path)
+    path = check_path("an apparatus file", path)
     document = read_toml(path, "an apparatus file")
     with within(str(path), FileError):
         check_version(document, VERSION, "the apparatus file")

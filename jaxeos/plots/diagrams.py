@@ -11,16 +11,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.arrays import Floats
-from jaxeos.errors import Error, StateWarning
-from jaxeos.formats.property_table import number_list
-from jaxeos.formats.readout import Readout, known_name, si_values
+from jaxeos.arrays import BatchLike, Floats
+from jaxeos.checks import check_type, number_list
+from jaxeos.errors import ArgumentError, StateWarning
+from jaxeos.formats.display import DisplayUnits, known_name, si_values
 from jaxeos.plots.isolines import RUNNING, Isoline, trace
-from jaxeos.plots.labels import Labeller
+from jaxeos.plots.labels import LabelPlacer
 from jaxeos.plots.levels import round_levels
 from jaxeos.plots.region import Region
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase
+
+Isolines = Mapping[str, BatchLike | None] | Iterable[str] | None
 
 FIGURE_SIZE = (9.0, 6.4)
 MAX_ISOLINES = 100
@@ -59,7 +61,7 @@ def diagram(
     kind: str,
     *,
     ax: Axes | None = None,
-    isolines: Mapping[str, Any] | Iterable[str] | None = None,
+    isolines: Isolines = None,
     units: Mapping[str, str] | None = None,
     T: tuple[float, float] | None = None,
     p: tuple[float, float] | None = None,
@@ -73,25 +75,26 @@ def diagram(
     """
     layout = _KINDS[known_name(re.sub(r"[\s_,-]", "", str(kind)), _KINDS, "diagram")]
     families = _families(layout, isolines)
-    readout = Readout(fluid, units, _UNITS)
-    if not isinstance(states, State | None):
-        raise Error(f"states must be what fluid.state returns; got {states!r:.80}")
+    check_type("the first argument", fluid, Fluid, "a fluid; jaxeos.plots.phase_diagram draws a mixture")
+    display = DisplayUnits(float(fluid.molar_mass), units, _UNITS)
+    if states is not None:
+        check_type("states", states, State, "what fluid.state returns")
     region = Region(fluid, T, p)
     if ax is None:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")
-    sheet = _Sheet(ax, region, readout, layout)
-    sheet.draw_dome()
+    drawing = _Drawing(ax, region, display, layout)
+    drawing.draw_dome()
     for name, levels in families.items():
-        sheet.draw_family(name, levels)
+        drawing.draw_family(name, levels)
     if states is not None:
-        sheet.draw_states(states)
-    sheet.finish()
+        drawing.draw_states(states)
+    drawing.finish()
     return ax
 
 
-def _families(layout: _Kind, isolines: Any) -> dict[str, Floats | None]:
+def _families(layout: _Kind, isolines: Isolines) -> dict[str, Floats | None]:
     if not isinstance(isolines, Mapping):
         isolines = dict.fromkeys(
             layout.isolines if isolines is None else [isolines] if isinstance(isolines, str) else isolines
@@ -101,19 +104,19 @@ def _families(layout: _Kind, isolines: Any) -> dict[str, Floats | None]:
         name = known_name(typed, RUNNING, "isoline")
         families[name] = levels = None if values is None else np.unique(number_list(name, values))
         if levels is not None and len(levels) > MAX_ISOLINES:
-            raise Error(f"{len(levels)} lines of {name} are asked for, and the limit is {MAX_ISOLINES}")
+            raise ArgumentError(f"{len(levels)} lines of {name} are asked for, and the limit is {MAX_ISOLINES}")
     return families
 
 
-class _Sheet:
+class _Drawing:
     """One diagram while it is being drawn."""
 
-    def __init__(self, ax: Axes, region: Region, readout: Readout, layout: _Kind) -> None:
-        self.ax, self.region, self.readout, self.layout = ax, region, readout, layout
+    def __init__(self, ax: Axes, region: Region, display: DisplayUnits, layout: _Kind) -> None:
+        self.ax, self.region, self.display, self.layout = ax, region, display, layout
         self.outline: list[Line2D] = []
         self.families: dict[str, dict[float, Line2D]] = {}
         for letter, axis, name in (("x", ax.xaxis, layout.x), ("y", ax.yaxis, layout.y)):
-            ends = readout.shown(name, region.span(name))
+            ends = display.shown(name, region.span(name))
             if name in _LOGARITHMIC and ends[1] > 5 * ends[0]:
                 ax.set(**{f"{letter}scale": "log"})
                 axis.set_major_locator(LogLocator(subs=(1,) if ends[1] > 2000 * ends[0] else (1, 2, 5)))
@@ -129,7 +132,7 @@ class _Sheet:
         ax.set_axisbelow(True)
 
     def coordinates(self, states: State) -> Floats:
-        return np.column_stack([self.readout.shown(n, si_values(states, n)).ravel() for n in self.layout[:2]])
+        return np.column_stack([self.display.shown(n, si_values(states, n)).ravel() for n in self.layout[:2]])
 
     def draw_dome(self) -> None:
         critical = self.region.critical
@@ -143,11 +146,11 @@ class _Sheet:
         )
 
     def draw_family(self, name: str, asked: Floats | None) -> None:
-        levels = round_levels(self.region, self.readout, name, self.layout.x) if asked is None else asked
+        levels = round_levels(self.region, self.display, name, self.layout.x) if asked is None else asked
         lines = self._trace(name, levels) if name != "q" or self.region.critical is not None else []
         if asked is not None and (missing := sorted(set(asked.tolist()) - {line.level for line in lines})):
-            listed = ", ".join(map(_number, self.readout.shown(name, missing)))
-            message = f"no line of {name} = {listed} {self.readout.unit(name).text}".strip()
+            listed = ", ".join(map(_number, self.display.shown(name, missing)))
+            message = f"no line of {name} = {listed} {self.display.unit(name).text}".strip()
             warnings.warn(f"{message} is drawn: it lies outside the diagram's region", StateWarning, stacklevel=3)
         colour, dashes = _STYLES[name]
         style = {"color": colour, "linestyle": dashes, "linewidth": 0.9 if name == "q" else 0.7}
@@ -158,27 +161,24 @@ class _Sheet:
             self.families[name] = {own.level: self._plot(own, gid=f"{name}={own.level:.12g}", **style) for own in lines}
 
     def draw_states(self, states: State) -> None:
-        style: dict[str, Any] = {"color": "#5B2A86", "linewidth": 2, "markerfacecolor": "white", "zorder": 4}
-        self.outline += self.ax.plot(*self.coordinates(states).T, "o-", gid="states", **style)
+        x, y = self.coordinates(states).T
+        self.outline += self.ax.plot(x, y, "o-", color="#5B2A86", lw=2, markerfacecolor="white", zorder=4, gid="states")
 
     def finish(self) -> None:
         if self.families:
             handles = [next(iter(lines.values())) for lines in self.families.values()]
-            place: dict[str, Any] = {
-                "loc": "lower right",
-                "bbox_to_anchor": (1, 1),
-                "borderaxespad": 0.1,
-                "columnspacing": 1.2,
-            }
+            place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
             captions = list(map(self._caption, self.families))
-            self.ax.legend(handles, captions, ncols=len(handles), frameon=False, fontsize="small", **place)
-        labeller = Labeller(self.ax)
+            self.ax.legend(
+                handles, captions, ncols=len(handles), frameon=False, fontsize="small", columnspacing=1.2, **place
+            )
+        placer = LabelPlacer(self.ax)
         for line in self.outline:
-            labeller.avoid(line)
+            placer.avoid(line)
         for name, lines in self.families.items():
             for level, line in lines.items():
-                text = _number(float(self.readout.shown(name, level)))
-                labeller.label(line, text, self.layout.isolines.get(name, 0.6), list(lines.values()))
+                text = _number(float(self.display.shown(name, level)))
+                placer.label(line, text, self.layout.isolines.get(name, 0.6), list(lines.values()))
 
     def _trace(self, name: str, levels: Floats) -> list[Isoline]:
         to_axes = self.ax.transData - self.ax.transAxes
@@ -193,7 +193,7 @@ class _Sheet:
 
     def _caption(self, name: str) -> str:
         symbol = r"$\rho$" if name == "rho" else f"${name}$"
-        unit = re.sub(r"(?i)^deg\s*", "°", self.readout.unit(name).text).replace("m3", "m³").replace("t3", "t³")
+        unit = re.sub(r"(?i)^deg\s*", "°", self.display.unit(name).text).replace("m3", "m³").replace("t3", "t³")
         return f"{symbol} [{unit}]" if unit else symbol
 
 

@@ -5,13 +5,13 @@ needs no case of its own. Refinement then finds the kinks at the dome and the en
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxeos.arrays import Floats
-from jaxeos.formats.readout import many_states
+from jaxeos.formats.batches import many_states
 from jaxeos.plots.region import Region
 from jaxeos.properties.state import State
 
@@ -41,8 +41,7 @@ def trace(region: Region, name: str, levels: Floats, place: Callable[[State], Fl
     running = _running_values(region, name)
 
     def solve(line: np.ndarray, along: Floats) -> State:
-        inputs: dict[str, Any] = {name: levels[line], RUNNING[name]: running(along)}
-        return many_states(region.fluid, **inputs)
+        return many_states(region.fluid, **{name: levels[line], RUNNING[name]: running(along)})
 
     line = np.repeat(np.arange(len(levels)), _FIRST_POINTS)
     along = np.tile(np.linspace(0, 1, _FIRST_POINTS), len(levels))

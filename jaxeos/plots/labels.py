@@ -1,11 +1,10 @@
 """Numbers written along lines, each where it collides with nothing."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
+from matplotlib.typing import ColorType
 
 from jaxeos.arrays import Floats
 
@@ -17,16 +16,18 @@ _CANDIDATES = 60
 class _AlongLine(Text):
     """Keeps parallel to its line when the figure is resized or zoomed."""
 
-    def __init__(self, ends: Floats, middle: Floats, text: str, **style: Any) -> None:
+    def __init__(self, ends: Floats, middle: Floats, text: str, color: ColorType, background: ColorType) -> None:
         self._ends = ends
-        super().__init__(middle[0], middle[1], text, ha="center", va="center", rotation_mode="anchor", **style)
+        super().__init__(middle[0], middle[1], text, color=color, ha="center", va="center", rotation_mode="anchor")
+        self.set(fontsize=_FONT_SIZE, clip_on=True, zorder=2.2, in_layout=False)
+        self.set_bbox({"boxstyle": "square,pad=0.18", "facecolor": background, "edgecolor": "none", "alpha": 0.9})
 
     def get_rotation(self) -> float:
         dx, dy = np.diff(self.get_transform().transform(self._ends), axis=0)[0]
         return float((np.degrees(np.arctan2(dy, dx)) + 89) % 180 - 89)
 
 
-class Labeller:
+class LabelPlacer:
     """Places labels one after the other; one that finds no free place is left out."""
 
     def __init__(self, axes: Axes) -> None:
@@ -51,20 +52,8 @@ class Labeller:
             if self._is_free(stretch, others):
                 self._taken = np.vstack([self._taken, stretch])
                 start, middle, end = self._to_data(stretch[[0, half, -1]])
-                patch = {
-                    "boxstyle": "square,pad=0.18",
-                    "facecolor": self._axes.get_facecolor(),
-                    "edgecolor": "none",
-                    "alpha": 0.9,
-                }
-                style = {
-                    "color": line.get_color(),
-                    "fontsize": _FONT_SIZE,
-                    "bbox": patch,
-                    "clip_on": True,
-                    "zorder": 2.2,
-                }
-                self._axes.add_artist(_AlongLine(np.array([start, end]), middle, text, **style)).set_in_layout(False)
+                colors = line.get_color(), self._axes.get_facecolor()
+                self._axes.add_artist(_AlongLine(np.array([start, end]), middle, text, *colors))
                 return
 
     def _is_free(self, stretch: Floats, siblings: Floats) -> bool:
@@ -81,8 +70,8 @@ class Labeller:
         runs = []
         for part in np.ma.clump_unmasked(np.ma.masked_invalid(points.sum(axis=1))):
             distance = np.append(0, np.hypot(*np.diff(points[part], axis=0).T).cumsum())
-            marks = np.arange(0, distance[-1] + 1e-9)
-            runs.append(np.column_stack([np.interp(marks, distance, values) for values in points[part].T]))
+            steps = np.arange(0, distance[-1] + 1e-9)
+            runs.append(np.column_stack([np.interp(steps, distance, values) for values in points[part].T]))
         return runs
 
     def _to_data(self, points: Floats) -> Floats:

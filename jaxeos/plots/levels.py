@@ -4,20 +4,20 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from jaxeos.arrays import Floats
-from jaxeos.formats.readout import Readout
+from jaxeos.formats.display import DisplayUnits
 from jaxeos.plots.region import Region
 
 _MOST_LINES = 14
 _MOST_DILUTE_LINES = 9
 
 
-def round_levels(region: Region, readout: Readout, name: str, across: str) -> Floats:
+def round_levels(region: Region, display: DisplayUnits, name: str, across: str) -> Floats:
     """In SI, for a diagram that has `across` on its horizontal axis."""
     if name == "q":
         return np.arange(1, 10, 2 if across in ("v", "rho") else 1) / 10
-    low, high = readout.shown(name, region.span(name))
+    low, high = display.shown(name, region.span(name))
     if name not in ("p", "rho") or high < 5 * low:
-        return readout.to_si(name, _even(low, high, _MOST_LINES))
+        return display.to_si(name, _even(low, high, _MOST_LINES))
     # Even steps where the fluid is dense, which is within a small factor of the top; decades for the gas.
     if name == "rho":
         dense = _even(low, high, 8)
@@ -26,7 +26,7 @@ def round_levels(region: Region, readout: Readout, name: str, across: str) -> Fl
         dense = np.union1d(_even(low, 0.9 * dense[0], 5 if across in ("v", "rho") else 3), dense)
     if across == "rho":  # a thinner gas lies on the axis
         low = max(low, dense[0] / 20)
-    return readout.to_si(name, np.union1d(_logarithmic(low, 0.7 * dense[0]), dense))
+    return display.to_si(name, np.union1d(_logarithmic(low, 0.7 * dense[0]), dense))
 
 
 def _even(low: float, high: float, most: int) -> Floats:

@@ -1,19 +1,17 @@
 """A mixture's phase envelope, and a binary's p-x-y and T-x-y diagrams."""
 
 import re
-import warnings
 from collections.abc import Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from jaxeos.api.mixture import Mixture
-from jaxeos.arrays import Floats
-from jaxeos.errors import Error, StateWarning
-from jaxeos.formats.property_table import number_list
-from jaxeos.formats.readout import Readout, known_name
+from jaxeos.arrays import BatchLike, Floats, FractionsLike
+from jaxeos.checks import check_type, number_list, numbers
+from jaxeos.errors import ArgumentError, NoSolutionError, quiet_states
+from jaxeos.formats.display import DisplayUnits, known_name
 from jaxeos.properties.status import Status
 
 _MOST_LINES = 10
@@ -26,9 +24,9 @@ def phase_diagram(
     mixture: Mixture,
     kind: str,
     *,
-    x: Any = None,
-    T: Any = None,
-    p: Any = None,
+    x: FractionsLike | None = None,
+    T: BatchLike | None = None,
+    p: BatchLike | None = None,
     ax: Axes | None = None,
     units: Mapping[str, str] | None = None,
 ) -> Axes:
@@ -36,32 +34,30 @@ def phase_diagram(
 
     Each may be one value or a list. Bubble lines are solid and dew lines dashed. The axes hold K and MPa, or `units`.
     """
-    if not isinstance(mixture, Mixture):
-        raise Error("a phase diagram is of a mixture; jaxeos.plots.diagram draws those of a pure fluid")
+    check_type("the first argument", mixture, Mixture, "a mixture; jaxeos.plots.diagram draws a pure fluid")
     kind = known_name(re.sub(r"[\s_,-]", "", str(kind)).replace("envelope", "pT"), ("pT", "pxy", "Txy"), "diagram")
     held = {"pT": "x", "pxy": "T", "Txy": "p"}[kind]
     given = {name: value for name, value in {"x": x, "T": T, "p": p}.items() if value is not None}
     if given.keys() - {held} or not (given or kind == "pT"):
-        raise Error(f"a {kind} diagram takes {held}=, and nothing else")
+        raise ArgumentError(f"a {kind} diagram takes {held}=, and nothing else")
     if kind != "pT" and len(mixture.names) != 2:
-        raise Error(f"a {kind} diagram is of two components, and {mixture.name} has {len(mixture.names)}")
-    levels = [x] if kind == "pT" and np.ndim(x) < 2 else list(x) if kind == "pT" else number_list(held, given[held])
+        raise ArgumentError(f"a {kind} diagram is of two components, and {mixture.name} has {len(mixture.names)}")
+    compositions = [None] if x is None else list(np.atleast_2d(numbers("x", x)))
+    levels: list[Any] = compositions if kind == "pT" else number_list(held, given[held]).tolist()
     if len(levels) > _MOST_LINES:
-        raise Error(f"a diagram takes at most {_MOST_LINES} values of {held}")
-    unitless: Any = SimpleNamespace(molar_mass=1.0)
-    readout = Readout(unitless, units, {"p": "MPa"})
+        raise ArgumentError(f"a diagram takes at most {_MOST_LINES} values of {held}")
+    display = DisplayUnits(1.0, units, {"p": "MPa"})  # neither T nor p needs the molar mass
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StateWarning)
+    with quiet_states():
         for number, level in enumerate(levels):
             if kind == "pT":
-                _draw_envelope(ax, mixture, level, readout, f"C{number}")
+                _draw_envelope(ax, mixture, level, display, f"C{number}")
             else:
-                _draw_binary(ax, mixture, held, float(level), readout, f"C{number}")
-    title = {name: f"{name} / {readout.unit(name).text}" for name in "Tp"}
+                _draw_binary(ax, mixture, held, level, display, f"C{number}")
+    title = {name: f"{name} / {display.unit(name).text}" for name in "Tp"}
     ax.set(xlabel=title["T"] if kind == "pT" else f"mole fraction of {mixture.names[0]}", ylabel=title[kind[0]])
     ax.set_title(f"{mixture.name} ({mixture.model})", parse_math=False)
     ax.grid(alpha=0.25)
@@ -71,12 +67,12 @@ def phase_diagram(
     return ax
 
 
-def _draw_envelope(ax: Axes, mixture: Mixture, x: Any, readout: Readout, colour: str) -> None:
+def _draw_envelope(ax: Axes, mixture: Mixture, x: Floats | None, display: DisplayUnits, colour: str) -> None:
     envelope = mixture.envelope(x=x)
-    T, p, dew = readout.shown("T", envelope.T), readout.shown("p", envelope.p), np.asarray(envelope.states.q) == 1
+    T, p, dew = display.shown("T", envelope.T), display.shown("p", envelope.p), np.asarray(envelope.states.q) == 1
     join = np.zeros((2, 0))
     if envelope.critical is not None:
-        join = np.array([[readout.shown("T", envelope.critical.T)], [readout.shown("p", envelope.critical.p)]])
+        join = np.array([[display.shown("T", envelope.critical.T)], [display.shown("p", envelope.critical.p)]])
         ax.plot(*join, "o", color=colour)
     label = "x = " + ", ".join(f"{share:.3g}" for share in np.asarray(envelope.states.x)[0])
     ax.plot(*np.hstack([[T[dew], p[dew]], join]), "--", color=colour)
@@ -84,12 +80,12 @@ def _draw_envelope(ax: Axes, mixture: Mixture, x: Any, readout: Readout, colour:
     _mark_second_liquid(ax, T, p, np.asarray(envelope.states.status))
 
 
-def _draw_binary(ax: Axes, mixture: Mixture, held: str, level: float, readout: Readout, colour: str) -> None:
+def _draw_binary(ax: Axes, mixture: Mixture, held: str, level: float, display: DisplayUnits, colour: str) -> None:
     liquid, vapor, value, status = tie_lines(mixture, held, level)
-    shown = f"{readout.shown(held, level):.6g} {readout.unit(held).text}"
+    shown = f"{display.shown(held, level):.6g} {display.unit(held).text}"
     if np.isnan(value).all():
-        raise Error(f"{mixture.name} has no two phases at {shown}")
-    value = readout.shown("p" if held == "T" else "T", value)
+        raise NoSolutionError(f"{mixture.name} has no two phases at {shown}")
+    value = display.shown("p" if held == "T" else "T", value)
     ax.plot(liquid, value, "-", color=colour, label=shown)
     ax.plot(vapor, value, "--", color=colour)
     ax.set_xlim(0, 1)

@@ -2,15 +2,15 @@
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.errors import Error
-from jaxeos.formats.property_table import number_list
-from jaxeos.formats.readout import many_states, si_values
+from jaxeos.checks import number_list
+from jaxeos.errors import ArgumentError, Error, NoSolutionError
+from jaxeos.formats.batches import many_states
+from jaxeos.formats.display import si_values
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Status
 
@@ -22,7 +22,7 @@ _SLACK = 1e-9
 class Region:
     """`T` and `p` are its two ends in SI; `critical` is None for an equation without a dome."""
 
-    def __init__(self, fluid: Fluid, T: Any = None, p: Any = None) -> None:
+    def __init__(self, fluid: Fluid, T: object = None, p: object = None) -> None:
         self.fluid = fluid
         asked_T, asked_p = _ends("T", T), _ends("p", p)
         self.critical: State | None = None
@@ -38,7 +38,7 @@ class Region:
             grid = jax.tree.map(lambda *parts: np.concatenate(parts), grid, dome)
         self._samples = jax.tree.map(lambda values: values[self.holds(grid)], grid)
         if not all(len(np.unique(values)) > 1 for values in (self._samples.T, self._samples.p)):
-            raise Error(
+            raise NoSolutionError(
                 f"{fluid.name} has no states to draw within its stated range at {self.T[0]:.6g} to {self.T[1]:.6g} K "
                 f"and {self.p[0]:.6g} to {self.p[1]:.6g} Pa"
             )
@@ -77,10 +77,12 @@ class Region:
         return max(low, limits.p_min, min(_LOWEST * pc, high / 100)), high
 
 
-def _ends(name: str, value: Any) -> tuple[float, float] | None:
+def _ends(name: str, value: object) -> tuple[float, float] | None:
     if value is None:
         return None
     ends = number_list(name, value)
     if len(ends) != 2 or not 0 < ends[0] < ends[1] < math.inf:
-        raise Error(f"the range of {name} is two positive numbers in SI, the lower one first; got {ends.tolist()}")
+        raise ArgumentError(
+            f"the range of {name} is two positive numbers in SI, the lower one first; got {ends.tolist()}"
+        )
     return float(ends[0]), float(ends[1])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 _MARKERS = "os^vD<>pPX"
@@ -32,7 +33,7 @@ def source_style(number: int) -> dict[str, Any]:
     return {"marker": marker, "ms": 4, "mfc": "none", "mew": 0.8, "ls": "", "color": colormaps["tab10"](number % 10)}
 
 
-def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     labels = [" " + _shortened(label) for label in labels]
     legend = figure.legend(handles, labels, loc="outside lower center", ncols=5, fontsize=8, frameon=False)
     for text in legend.get_texts():

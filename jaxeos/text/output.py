@@ -12,6 +12,7 @@ from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 
+from jaxeos.checks import check_path
 from jaxeos.errors import ArgumentError, FileError
 
 # A spreadsheet takes a cell that starts so for a formula; in many locales it also starts a new cell at a semicolon.
@@ -51,7 +52,7 @@ def _is_same_file(path: Path, other: Path) -> bool:
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write one file, so that a reader sees either the earlier one or the whole new one. Text is written as UTF-8."""
-    target = Path(path)
+    target = check_path("the file to write", path)
     write_files(target.parent, {target.name: content})
 
 

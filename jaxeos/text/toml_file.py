@@ -62,7 +62,7 @@ def check_keys(
         raise FileError(f"missing: {', '.join(missing)}")
 
 
-def typed(table: Document, key: str, kind: type[Value], default: object = None) -> Value:
+def typed(table: Document, key: str, kind: type, default: object = None) -> Any:
     value = table.get(key, default)
     if kind is list and isinstance(value, str):
         value = [value]

@@ -7,7 +7,7 @@ pint is loaded only for a symbol that the table lacks.
 import re
 import unicodedata
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxeos.errors import ArgumentError
 
@@ -134,7 +134,7 @@ def _from_pint(word: str) -> list[tuple[float, Dimension]]:
         one = registry.Quantity(1.0, registry.get_name(word)).to_base_units()
     except pint.PintError:
         return []
-    powers = dict(one.dimensionality)
+    powers: dict[str, Any] = dict(one.dimensionality)
     exponents = [powers.pop(f"[{name}]", 0) for name in ("mass", "length", "time", "temperature", "substance")]
     # An unfamiliar temperature scale may have an offset, and a pure number is no unit of a measured quantity.
     if powers or exponents[3] or not any(exponents):

@@ -4,9 +4,14 @@ import json
 import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 from CoolProp.CoolProp import PropsSI
+
+import jaxeos
+from jaxeos._jax import executables
+from jaxeos.cli import programs
 
 
 def in_new_process(line, cache_home, **settings):
@@ -52,3 +57,13 @@ def test_an_unwritable_cache_does_no_harm_and_the_users_own_is_used(tmp_path):
     assert "369.89" in out and not err
     assert in_new_process(line, tmp_path, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "own")) == (out, "")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a file", "own"]
+
+
+@pytest.mark.parametrize("step", ["lower_without_constants", "compile_afresh", "serialize", "deserialize"])
+def test_a_change_in_jaxs_internals_costs_only_time(step, monkeypatch, tmp_path):
+    monkeypatch.setattr(executables, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(executables, step, broken := Mock(side_effect=AttributeError))
+    fluid = jaxeos.fluid("propane")
+    for T in (300.0, 310.0):
+        assert programs.run(fluid, None, "cp0", lambda model, T: model.cp0(T), T) == pytest.approx(fluid.cp0(T))
+    assert broken.called

@@ -1,5 +1,7 @@
 """`PropsSI` against CoolProp's, with the same arguments."""
 
+import pickle
+
 import CoolProp.CoolProp as CP
 import jax
 import jax.numpy as jnp
@@ -116,3 +118,20 @@ def test_the_rest_is_refused_clearly(arguments, message):
     with pytest.raises(ValueError, match=message) as caught:
         PropsSI(*arguments)
     assert isinstance(caught.value, jaxeos.Error)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("D", "T", 300, "C", 1e5, "Water"), jaxeos.ArgumentError),
+        (("Tcrit", "Watr"), jaxeos.UnknownNameError),
+        (("Tcrit", "missing.json"), jaxeos.FileError),
+        (("D", "T", 400, "Q", 0, "Propane"), jaxeos.NoSolutionError),
+    ],
+)
+def test_an_error_keeps_its_cause_even_between_processes(arguments, cause):
+    with pytest.raises(cause) as caught:
+        PropsSI(*arguments)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert isinstance(error, cause) and isinstance(error, ValueError)
+    assert cause is not jaxeos.NoSolutionError or error.status == jaxeos.Status.ABOVE_CRITICAL

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from jaxeos.data.measurements import MAX_BYTES, MAX_ROWS, read_measurements
+from jaxeos.data.measurements import read_measurements
 from jaxeos.data.tables.headers import read_heading
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, FileError
+from jaxeos.text.decoding import MAX_BYTES, MAX_ROWS
 
 HEADER = "T [K],p [kPa],w [m/s]\n"
 BODY = "273.15,118.8,114.06\n298.15,1200.5,120.5\n"
@@ -167,14 +168,14 @@ def test_every_row_and_column_left_out_is_noted(read):
 
 def test_several_fluids_need_a_choice(read):
     text = "fluid,T [K],p_sat [kPa]\nR-32,250,360\nR125,250,300\n"
-    with pytest.raises(Error, match="'R-32', 'R125'"):
+    with pytest.raises(ArgumentError, match="'R-32', 'R125'"):
         read(text)
     assert read(text, compound="r32").value.tolist() == [360e3]
 
 
 def test_a_decimal_mark_that_the_table_does_not_show_can_be_stated(read):
     text = "T [K]\tp_sat [Pa]\n300\t1,234\n"
-    with pytest.raises(Error, match=r"row 2, column 2.*ambiguous"):
+    with pytest.raises(FileError, match=r"row 2, column 2.*ambiguous"):
         read(text)
     assert read(text, decimal=",").value.tolist() == [1.234]
     assert read(text, decimal=".").value.tolist() == [1234]
@@ -219,16 +220,16 @@ def test_a_decimal_mark_that_the_table_does_not_show_can_be_stated(read):
     ],
 )
 def test_refusals_say_where(read, content, message):
-    with pytest.raises(Error, match=f"data.csv.*{message}"):
+    with pytest.raises(FileError, match=f"data.csv.*{message}"):
         read(content)
 
 
 def test_size_limits(read, tmp_path):
-    with pytest.raises(Error, match=f"more than {MAX_ROWS} rows"):
+    with pytest.raises(FileError, match=f"more than {MAX_ROWS} rows"):
         read(HEADER + BODY * MAX_ROWS)
     with (tmp_path / "large.csv").open("wb") as stream:
         stream.truncate(MAX_BYTES + 1)
-    with pytest.raises(Error, match="larger than 50 MB"):
+    with pytest.raises(FileError, match="larger than 50 MB"):
         read_measurements(tmp_path / "large.csv")
 
 
@@ -239,7 +240,7 @@ def test_several_files(tmp_path):
     m = read_measurements([*paths, paths[0]])
     assert m.source.tolist() == ["a.csv", "a.csv", "b.csv", "b.csv"]
     assert "more than once" in m.notes[0]
-    with pytest.raises(Error, match=r"c\.csv: cannot read"):
+    with pytest.raises(FileError, match=r"c\.csv: cannot read"):
         read_measurements(tmp_path / "c.csv")
 
 
@@ -262,7 +263,7 @@ def test_numbers_survive_any_dialect(read, rows, order, marks, encoding):
 def test_a_damaged_row_is_read_noted_or_refused(read, damage):
     try:
         m = read(CLEAN + "3" + damage)
-    except Error as error:
+    except FileError as error:
         assert "data.csv, row" in str(error)
     else:
         assert_is_clean_table(m[:2])

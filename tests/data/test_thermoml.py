@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from jaxeos import ArgumentError, DataError, FileError
 from jaxeos.data.measurements import read_measurements
-from jaxeos.errors import Error
 
 FIXTURE = Path(__file__).with_name("generated_thermoml.xml")
 TEXT = FIXTURE.read_text(encoding="utf-8")
@@ -45,15 +45,15 @@ def test_any_name_chooses_the_compound_and_its_formula_gives_the_molar_mass(comp
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "cause", "message"),
     [
-        ({}, "several compounds.*'propane', 'ethane'"),
-        ({"compound": "butane"}, "no compound.*'butane'"),
-        ({"compound": "ethane", "molar_mass": 0.044}, "C2H6, 30.07 g/mol"),
+        ({}, ArgumentError, "several compounds.*'propane', 'ethane'"),
+        ({"compound": "butane"}, DataError, "no compound.*'butane'"),
+        ({"compound": "ethane", "molar_mass": 0.044}, DataError, "C2H6, 30.07 g/mol"),
     ],
 )
-def test_a_doubtful_compound_is_refused(options, message):
-    with pytest.raises(Error, match=message):
+def test_a_doubtful_compound_is_refused(options, cause, message):
+    with pytest.raises(cause, match=message):
         read_measurements(FIXTURE, **options)
 
 
@@ -108,5 +108,5 @@ def test_encodings(read_edited, declared, encoding):
     ],
 )
 def test_refusals(read_edited, old, new, message):
-    with pytest.raises(Error, match=message):
+    with pytest.raises(FileError, match=message):
         read_edited(old, new)

@@ -6,7 +6,7 @@ from openpyxl import Workbook
 
 from jaxeos.data.measurements import read_measurements
 from jaxeos.data.tables import sheets
-from jaxeos.errors import Error
+from jaxeos.errors import FileError
 
 HEADER = ["T [K]", "p [kPa]", "w [m/s]", "u_w [%]"]
 
@@ -60,13 +60,13 @@ def test_every_visible_sheet_with_a_table_is_read(path):
     assert "'about'" in m.notes[0]
     assert "'old', which is hidden" in m.notes[1]
     assert len(read_measurements(path, sheet="Old")) == 1
-    with pytest.raises(Error, match="no sheet is called 'third'"):
+    with pytest.raises(FileError, match="no sheet is called 'third'"):
         read_measurements(path, sheet="third")
 
 
 def test_a_formula_is_read_from_its_saved_result(path):
     workbook(data=[HEADER, [300, 100, "=B2*2"]]).save(path)
-    with pytest.raises(Error, match=r"row 2, column 3.*no saved result"):
+    with pytest.raises(FileError, match=r"row 2, column 3.*no saved result"):
         read_measurements(path)
     rewrite_sheet(path, b"</f>", b"</f><v>200</v>")
     assert read_measurements(path).value.tolist() == [200]
@@ -81,7 +81,7 @@ def test_a_wrong_recorded_size_loses_no_rows(path):
 @pytest.mark.parametrize("cell", [datetime.date(2024, 5, 1), True, "#REF!"])
 def test_cells_that_are_no_numbers_are_refused(path, cell):
     workbook(data=[HEADER, [300, cell, 200]]).save(path)
-    with pytest.raises(Error, match=r"row 2, column 2.*not a number"):
+    with pytest.raises(FileError, match=r"row 2, column 2.*not a number"):
         read_measurements(path)
 
 
@@ -89,12 +89,12 @@ def test_cells_that_are_no_numbers_are_refused(path, cell):
 def test_size_limits(path, monkeypatch, limit, message):
     workbook(data=[HEADER, *[[300, 100, 200]] * 1100]).save(path)
     monkeypatch.setattr(sheets, limit, 10)
-    with pytest.raises(Error, match=message):
+    with pytest.raises(FileError, match=message):
         read_measurements(path)
 
 
 def test_a_truncated_workbook_is_refused(path):
     workbook(data=[HEADER]).save(path)
     path.write_bytes(path.read_bytes()[:2000])
-    with pytest.raises(Error, match="not a readable xlsx"):
+    with pytest.raises(FileError, match="not a readable xlsx"):
         read_measurements(path)

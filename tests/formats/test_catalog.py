@@ -38,7 +38,7 @@ def test_spaces_hyphens_and_subscripts_do_not_matter(typed, name):
     ("typed", "nearest"), [("propan3", "n-Propane"), ("watter", "Water"), ("R1234zee2", r"R1234ze\(E\)")]
 )
 def test_an_unknown_name_gets_the_nearest(typed, nearest):
-    with pytest.raises(jaxeos.Error, match=f"nearest names are .*{nearest}"):
+    with pytest.raises(jaxeos.UnknownNameError, match=f"nearest names are .*{nearest}"):
         jaxeos.fluid(typed)
 
 
@@ -46,7 +46,7 @@ def test_an_unknown_name_gets_the_nearest(typed, nearest):
     "typed", ["", "zzzzzzzz", None, 7, ["water"], "a\0b", pytest.param("x" * 5000, id="long")], ids=repr
 )
 def test_what_is_no_name_is_an_error(typed):
-    with pytest.raises(jaxeos.Error, match=r"unknown fluid|name or a path"):
+    with pytest.raises(jaxeos.ArgumentError, match=r"unknown fluid|name or a path"):
         jaxeos.fluid(typed)
 
 

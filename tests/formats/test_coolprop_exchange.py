@@ -252,9 +252,9 @@ def test_no_number_changes_coolprops_equation_and_not_ours(tmp_path):
 
 def test_what_coolprop_cannot_hold_is_refused(tmp_path):
     sample, path = jaxeos.fluid(Path(__file__).with_name("fluid_version_1.json")), tmp_path / "out.json"
-    with pytest.raises(jaxeos.Error, match="no square-well"):
+    with pytest.raises(jaxeos.ArgumentError, match="no square-well"):
         jaxeos.save_coolprop(sample, path)
-    with pytest.raises(jaxeos.Error, match="not functions"):
+    with pytest.raises(jaxeos.ArgumentError, match="not functions"):
         jaxeos.save_coolprop(sample.replace(residual=lambda tau, delta: -tau * delta), path)
     assert not path.exists()
 
@@ -296,8 +296,8 @@ def test_the_bundled_files_are_what_the_importer_makes_of_coolprops(tmp_path):
         (lambda eos: eos.update(alphar_prefactor=1.1), "'alphar_prefactor'.*may change the equation"),
         (lambda eos: eos["alphar"][0].update(g=[2.0] * 19), "ResidualHelmholtzPower has the entry 'g'"),
         (lambda eos: eos["alpha0"][0].update(a3=1.0), "IdealGasHelmholtzLead has the entry 'a3'"),
-        (lambda eos: eos.update(alpha0_prefactor="1.1"), "alpha0_prefactor must be a positive number"),
-        (lambda eos: eos.update(alpha0_prefactor=0), "alpha0_prefactor must be a positive number"),
+        (lambda eos: eos.update(alpha0_prefactor="1.1"), "alpha0_prefactor must be one finite number above 0"),
+        (lambda eos: eos.update(alpha0_prefactor=0), "alpha0_prefactor must be one finite number above 0"),
         (lambda eos: eos.update(pseudo_pure="false"), "pseudo_pure must be true or false"),
         (lambda eos: eos["alphar"].extend([{"type": "ResidualHelmholtzGaoB"}] * 2), "keeps only the last"),
     ],
@@ -306,7 +306,7 @@ def test_a_bad_coolprop_file_names_its_fault(tmp_path, change, message):
     document = json.loads(get_fluid_param_string("R32", "JSON"))
     change(document[0]["EOS"][0])
     (tmp_path / "bad.json").write_text(json.dumps(document))
-    with pytest.raises(jaxeos.Error, match=rf"bad\.json.*{message}"):
+    with pytest.raises(jaxeos.FileError, match=rf"bad\.json.*{message}"):
         jaxeos.fluid(tmp_path / "bad.json")
 
 

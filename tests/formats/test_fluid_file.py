@@ -15,10 +15,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxeos
+from jaxeos.bundled import DATA_FOLDER
 from jaxeos.formats import fluid_file
 
 SAMPLE = Path(__file__).with_name("fluid_version_1.json")
-BUNDLED = sorted((Path(__file__).parents[2] / "fluids").glob("*.json"))
+BUNDLED = sorted(DATA_FOLDER.glob("*.json"))
 SCHEMA = json.loads(files("jaxeos.formats").joinpath("fluid.schema.json").read_bytes())
 
 
@@ -153,7 +154,7 @@ def test_any_encoding_and_line_end_gives_the_same_fluid(tmp_path, encoding):
 def test_a_bad_file_names_itself_and_its_fault(tmp_path, text, message):
     path = tmp_path / "bad.json"
     path.write_text(text)
-    with pytest.raises(jaxeos.Error, match=message) as caught:
+    with pytest.raises(jaxeos.FileError, match=message) as caught:
         jaxeos.fluid(path)
     assert "bad.json" in str(caught.value)
 
@@ -177,17 +178,17 @@ def test_any_one_change_gives_an_error_or_a_fluid_that_can_be_saved(tmp_path_fac
 def test_files_that_cannot_be_read(tmp_path):
     (tmp_path / "huge.json").write_bytes(b" " * (fluid_file.MAX_BYTES + 1))
     for name, message in (("absent.json", "No such file"), ("", "directory"), ("huge.json", "larger than 20 MB")):
-        with pytest.raises(jaxeos.Error, match=message):
+        with pytest.raises(jaxeos.FileError, match=message):
             jaxeos.fluid(tmp_path / name)
 
 
 def test_a_fluid_that_cannot_be_saved_leaves_the_earlier_file(tmp_path):
     path, argon = tmp_path / "fluid.json", jaxeos.fluid("argon")
     path.write_text("earlier")
-    with pytest.raises(jaxeos.Error, match="not functions"):
+    with pytest.raises(jaxeos.ArgumentError, match="not functions"):
         jaxeos.save_fluid(argon.replace(residual=lambda tau, delta: -tau * delta), path)
-    with pytest.raises(jaxeos.Error, match="molar_mass"):
+    with pytest.raises(jaxeos.FileError, match="molar_mass"):
         jaxeos.save_fluid(argon.replace(molar_mass=float("nan")), path)
-    with pytest.raises(jaxeos.Error, match="first argument"):
+    with pytest.raises(jaxeos.ArgumentError, match="first argument"):
         jaxeos.save_fluid(path, argon)
     assert path.read_text() == "earlier"

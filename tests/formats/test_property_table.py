@@ -70,7 +70,7 @@ def test_a_row_without_a_solution_stays_and_says_why():
     assert len(warned) == 1
     assert table["status"].tolist() == ["out of range", "above critical", "ok"]
     assert table.csv().splitlines()[2] == "400.0,,,,above critical"
-    with pytest.raises(jaxeos.Error, match="no row of the table has a solution"):
+    with pytest.raises(jaxeos.NoSolutionError, match="no row of the table has a solution"):
         jaxeos.saturation_table(PROPANE, T=[400, 500])
 
 
@@ -85,14 +85,14 @@ def test_a_row_without_a_solution_stays_and_says_why():
         ({"T": [[300]], "p": 1}, "flat list"),
         ({"T": "300 K", "p": 1}, "in SI without a unit"),
         ({"T": np.ones(1001), "p": np.ones(1000)}, "the limit is 1000000"),
-        ({"T": 300, "p": 1, "columns": ["roh"]}, "did you mean rho"),
+        ({"T": 300, "p": 1, "columns": ["roh"]}, "did you mean 'rho'"),
         ({"T": 300, "p": 1, "units": {"p": "K"}}, "not a unit of pressure"),
         ({"T": 300, "p": 1, "units": {"Z": "%"}}, "cannot be changed"),
         ({"T": 300, "p": 1, "units": {"h_molar": "kJ/kg"}}, "needs a unit per mole"),
     ],
 )
 def test_a_wrong_call_says_what_to_do(arguments, message):
-    with pytest.raises(jaxeos.Error, match=message):
+    with pytest.raises(jaxeos.ArgumentError, match=message):
         jaxeos.property_table(PROPANE, **arguments)
 
 

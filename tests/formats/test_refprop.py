@@ -174,7 +174,7 @@ def test_other_spellings_give_the_same_fluid(read, text, options):
         ("#EOS", "@EOS", "one line #EOS, and this has 0"),
         ("#PS", "#EOS", "one line #EOS, and this has 2"),
         ("OT0", "XYZ", "line 14: expected the reference state"),
-        ("298.15 101.325", "-5. 101.325", "line 15: .*T > 0"),
+        ("298.15 101.325", "-5. 101.325", "line 15: T must be .* above 0"),
         ("CPP  ", "CP7  ", "no #AUX section for the ideal-gas model 'CP7'"),
         ("8.3144621 ", "0.083144621 ", r"gas constant in J/\(mol K\)"),
         ("1.945813", "1,945813", "line 45: .*decimal point"),
@@ -197,14 +197,14 @@ def test_other_spellings_give_the_same_fluid(read, text, options):
     ],
 )
 def test_what_cannot_be_read_is_refused_with_its_line(read, old, new, message):
-    with pytest.raises(jaxeos.Error, match=rf"fluid\.FLD.*{message}"):
+    with pytest.raises(jaxeos.FileError, match=rf"fluid\.FLD.*{message}"):
         read(edited(old, new))
 
 
 def test_a_gao_term_with_other_exponents_is_refused(read):
     table = "0 4 0 12 1 12\n-1.69 4.33 1. 2. {} -2.85 0.37 1.11 0.45 1.24 0. 0."
     assert to_document(read(between("10 4 ", "#AUX", table.format("2."))))["residual"][0]["type"] == "associating"
-    with pytest.raises(jaxeos.Error, match="this term is of a form"):
+    with pytest.raises(jaxeos.FileError, match="this term is of a form"):
         read(between("10 4 ", "#AUX", table.format("3.")))
 
 
@@ -214,7 +214,7 @@ def test_the_recommended_ideal_gas_goes_before_a_secondary_one_of_its_name(read)
 
 
 def test_a_pseudo_pure_blend_is_not_taken_for_a_pure_fluid(read):
-    with pytest.raises(jaxeos.Error, match="blends and mixtures are not read"):
+    with pytest.raises(jaxeos.FileError, match="blends and mixtures are not read"):
         read(TEXT, "R404A.PPF")
 
 

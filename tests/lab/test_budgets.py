@@ -54,7 +54,7 @@ def test_the_table_leads_with_the_largest_share():
     rows = [line.split() for line in budget[1].table().splitlines()]
     assert rows[1:3] == [["b", "0", "4", "1", "4", "64.0"], ["a", "2", "3", "1", "3", "36.0"]]
     assert rows[3][:3] == ["result", "2", "5"]
-    with pytest.raises(jaxeos.Error, match="choose one"):
+    with pytest.raises(jaxeos.ArgumentError, match="choose one"):
         budget.table()
 
 
@@ -70,5 +70,5 @@ def test_the_table_leads_with_the_largest_share():
 )
 def test_mistakes_are_named(change, correlations, message):
     inputs = dict.fromkeys("abc", Input(1.0, 0.1)) | change
-    with pytest.raises(jaxeos.Error, match=message):
+    with pytest.raises(jaxeos.ArgumentError, match=message):
         lab.budget(lambda a, b, c: b * c / a, inputs, correlations=correlations)

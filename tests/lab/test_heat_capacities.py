@@ -77,7 +77,7 @@ def test_from_table_30_to_the_printed_cv(outliers, from_printed):
     cv = GAS_MOLAR_MASS * np.array([found[row["isochore"], row["T"]] for row in TABLES])
     assert 100 * np.mean(np.abs(cv / TABLES["cv"] - 1)) < from_printed
     assert 100 * np.mean(np.abs(cv / TABLES["cv_reference"] - 1)) < 2.69
-    with pytest.raises(jaxeos.Error, match="cp0 is given from 220 to 450 K, but needed at 205 K"):
+    with pytest.raises(jaxeos.DataError, match="cp0 is given from 220 to 450 K, but needed at 205 K"):
         lab.heat_capacity(thesis_isochores(), cv0)
 
 

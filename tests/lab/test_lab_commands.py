@@ -96,7 +96,7 @@ def test_a_mixture_with_reference_states(run):
         ("reduce cell.toml density.csv --out a.csv --fluid methane=0.5,ethane=0.4", "add up to 1"),
         ("reduce cell.toml density.csv --out a.csv --tie-at 300K", "--densimeter"),
         ("reduce density.csv cell.toml --out a.csv", "not valid TOML"),
-        ("budget cell.toml density.csv --reading 108", "from 1 to 107"),
+        ("budget cell.toml density.csv --reading 108", "at most 107"),
         ("weigh 521.88 500 --u-balance 2mg", "the unit is missing"),
         ("calibrate cell.toml calibration.csv --fluid water --fit alfa", "did you mean 'alpha'"),
         ("cv density.csv --out a", "either --fluid, or --cp0"),

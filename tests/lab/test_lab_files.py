@@ -36,14 +36,14 @@ def test_an_apparatus_of_version_1_opens_and_is_saved_again(tmp_path):
         ('"60.1 mL"', "60.1 mL", "stands in quotes"),
         ("r = -0.8", "r =\u00a0-0.8", "no-break space"),
         ('"60.1 mL"', '"60.1 g"', "not a unit of capacity"),
-        ('"60.1 mL"', '"-60.1 mL"', "must be positive"),
+        ('"60.1 mL"', '"-60.1 mL"', "volume must be one finite number above 0"),
         ("2.53e-6 /bar", "2.53e-5 /Pa", "beta .* check its unit"),
         ('alpha = "4.86', 'alfa = "4.86', "did you mean 'alpha'"),
         ('p = "1 bar"', "", "both T and p"),
         ('"exponential"', '"cubic"', "unknown form"),
         ('name = "line"', 'name = "mass"', "is taken"),
         ('"8 mg"', '"-8 mg"', "mass: an uncertainty is zero or more"),
-        ("r = -0.8", "r = -8", "between -1 and 1"),
+        ("r = -0.8", "r = -8", "at least -1 and at most 1"),
         ('["alpha", "beta"]', '["alpha", "T"]', "unknown correlated input 'T'"),
     ],
 )
@@ -51,7 +51,7 @@ def test_mistakes_in_an_apparatus_are_named(tmp_path, old, new, message):
     text = SAMPLE.read_text(encoding="utf-8")
     assert old in text
     (tmp_path / "cell.toml").write_text(text.replace(old, new), encoding="utf-8")
-    with pytest.raises(jaxeos.Error, match=f"cell.toml.*{message}"):
+    with pytest.raises(jaxeos.FileError, match=f"cell.toml.*{message}"):
         lab.read_apparatus(tmp_path / "cell.toml")
 
 
@@ -98,7 +98,7 @@ def test_readings_in_a_workbook(tmp_path):
 )
 def test_mistakes_in_readings_are_named(tmp_path, text, message):
     (tmp_path / "readings.csv").write_text(text)
-    with pytest.raises(jaxeos.Error, match=message):
+    with pytest.raises(jaxeos.FileError, match=message):
         lab.read_readings(tmp_path / "readings.csv")
 
 
@@ -110,5 +110,5 @@ def test_shared_errors_in_a_measurement_file(tmp_path):
     np.testing.assert_allclose(data.u_independent, [4, 2])
     assert not data.notes
     path.write_text(header + "300,1,1000,0.2,0.3,\n")
-    with pytest.raises(jaxeos.Error, match=r"row 2.*must exceed the shared errors"):
+    with pytest.raises(jaxeos.FileError, match=r"row 2.*must exceed the shared errors"):
         fitting.read_measurements(path)

@@ -95,7 +95,7 @@ def test_a_tie_to_a_densimeter_takes_the_densimeters_word_over_the_equations():
     references = lab.tie_to_densimeter(readings, densimeter, argon)
     reduction = lab.reduce(GAS_CELL, readings, argon, references=references)
     np.testing.assert_allclose(reduction.rho / argon_reduction().rho, 1.001, rtol=2e-5)
-    with pytest.raises(jaxeos.Error, match="isochore 1 has no reading within 1 K"):
+    with pytest.raises(jaxeos.DataError, match="isochore 1 has no reading within 1 K"):
         lab.tie_to_densimeter(readings[readings.T != 300], densimeter, argon)
 
 
@@ -166,7 +166,7 @@ def test_weighing_corrects_for_buoyancy():
     assert (mass.value, mass.u) == pytest.approx((water * volume, np.sqrt(2) * 5e-6 * (1 - air / 8000)), rel=1e-10)
     in_air = lab.weigh(full, reading(air), rho_air=air, emptied="air", rho_fluid=water)
     assert in_air.value == pytest.approx(volume, rel=1e-10)
-    with pytest.raises(jaxeos.Error, match="must weigh more"):
+    with pytest.raises(jaxeos.DataError, match="must weigh more"):
         lab.weigh(empty, full)
 
 
@@ -203,5 +203,5 @@ def test_calibration_from_romeos_fillings():
 
 def test_one_isotherm_at_the_cells_own_temperature_does_not_give_alpha():
     readings = replace(argon_readings(), T=np.full(len(argon_readings()), GAS_CELL.T))
-    with pytest.raises(jaxeos.Error, match="do not determine alpha and beta"):
+    with pytest.raises(jaxeos.DataError, match="do not determine alpha and beta"):
         lab.calibrate(GAS_CELL, readings, jaxeos.fluid("argon"))

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import jaxeos
 
 
+@pytest.mark.slow
 def test_state_takes_components_or_a_blend_with_fractions_by_moles_or_mass(run):
     expected = CP.PropsSI("P", "T", 273.15, "Q", 0, "R407C.mix")
     for subject in ("R407C.mix", "R32+R125+R134a --mass 23,25,52%", "R32,R125,R134a x = 0.38111, 0.17956, 0.43933"):
@@ -54,6 +55,7 @@ def test_errors_are_one_message(run, line, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_the_envelope_is_drawn(run, tmp_path):
     axes = jaxeos.plots.phase_diagram(alkanes(), "pT", x=[0.5, 0.3, 0.2], ax=Figure().subplots(), units={"p": "bar"})
     critical = alkanes().critical_point(x=[0.5, 0.3, 0.2])

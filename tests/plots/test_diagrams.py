@@ -137,7 +137,7 @@ def test_without_axes_a_new_figure_is_made():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "hs"}, "the choices are ph, Ts, Tv, Trho, pT"),
+        ({"kind": "hs"}, "choose from ph, Ts, Tv, Trho, pT"),
         ({"isolines": ["w"]}, "unknown isoline 'w'"),
         ({"isolines": {"T": np.arange(200.0, 400)}}, "limit is 100"),
         ({"isolines": {"T": "300 K"}}, "in SI without a unit"),

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxeos.errors import Error
+from jaxeos.errors import FileError
 from jaxeos.text.output import check_writable, csv_text, write_file, write_files
 
 
@@ -45,7 +45,7 @@ def test_a_symbolic_link_is_written_through(tmp_path):
 @pytest.mark.parametrize("function", ["fsync", "replace"])
 @pytest.mark.parametrize("failing_call", [0, 1, 2])
 @pytest.mark.parametrize(
-    ("failure", "raised"), [(OSError(28, "No space"), Error), (KeyboardInterrupt, KeyboardInterrupt)]
+    ("failure", "raised"), [(OSError(28, "No space"), FileError), (KeyboardInterrupt, KeyboardInterrupt)]
 )
 def test_a_failure_leaves_the_earlier_result_whole(tmp_path, monkeypatch, function, failing_call, failure, raised):
     write_files(tmp_path, {"a": "old a", "c": "old c"})
@@ -67,9 +67,9 @@ def test_unwritable_targets_are_found_before_writing(tmp_path):
     assert contents(tmp_path) == {}
     (tmp_path / "file").write_text("")
     (tmp_path / "folder").mkdir()
-    with pytest.raises(Error, match="file is not a directory"):
+    with pytest.raises(FileError, match="file is not a directory"):
         check_writable(tmp_path / "file" / "out")
-    with pytest.raises(Error, match="it is a directory"):
+    with pytest.raises(FileError, match="it is a directory"):
         write_files(tmp_path, {"file": "new", "folder": "new"})
     assert (tmp_path / "file").read_text() == ""
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
 from jaxeos.text.unit_syntax import SYMBOLS
-from jaxeos.text.units import convert, is_molar, parse_quantity
+from jaxeos.text.units import convert, parse_quantity, parse_unit
 
 M = 0.05
 
@@ -63,7 +63,7 @@ def test_spellings_of_one_quantity(kind, expected, spellings):
     ],
 )
 def test_refusals(text, kind, message):
-    with pytest.raises(Error, match=message):
+    with pytest.raises(ArgumentError, match=message):
         parse_quantity(text, kind)
 
 
@@ -72,9 +72,9 @@ def test_a_temperature_difference_takes_no_offset():
 
 
 def test_the_unit_tells_molar_from_mass():
-    assert is_molar("5 mol/dm³", "density")
-    assert not is_molar("5 kJ/kg", "energy")
-    assert not is_molar("44 g/mol", "molar_mass")
+    assert parse_unit("mol/dm³", "density").molar
+    assert not parse_unit("kJ/kg", "energy").molar
+    assert not parse_unit("g/mol", "molar_mass").molar
 
 
 def test_the_table_agrees_with_pint():

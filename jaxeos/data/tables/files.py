@@ -4,10 +4,9 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
-from jaxeos.checks import check_type
+from jaxeos.checks import check_path
 from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, HeaderTest, Sheet, text_sheet, workbook_sheets
 from jaxeos.errors import ArgumentError, FileError
 from jaxeos.text.decoding import MAX_BYTES, decode, read_bytes
@@ -29,7 +28,7 @@ def open_files(
 ) -> tuple[list[Sheet | XmlFile], list[str]]:
     """The tables and the XML documents in these files, and notes on what was assumed or passed over."""
     listed = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    files = [Path(check_type("a file", path, (str, os.PathLike), "given by its path")) for path in listed]
+    files = [check_path("a file", path) for path in listed]
     if not files:
         raise ArgumentError("no measurement files were given")
     found: list[Sheet | XmlFile] = []

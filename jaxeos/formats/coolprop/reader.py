@@ -6,9 +6,12 @@ An entry that may change the equation is never passed over: one that is not know
 import math
 import re
 import warnings
-from typing import Any
+from collections.abc import Iterator
 
-from jaxeos.errors import Error
+from jaxeos.bundled import Document
+from jaxeos.checks import check_number
+from jaxeos.errors import FileError, within
+from jaxeos.formats.coolprop.terms import DOUBLE_EXPONENTIAL_KEYS, EXPONENTIALS, TYPE_NAMES
 from jaxeos.formats.fluid_file import FORMAT, VERSION
 from jaxeos.formats.ideal_gas_sum import IdealGasSum
 
@@ -40,28 +43,29 @@ _TERM_KEYS = {
     "IdealGasHelmholtzCP0PolyT": "c t Tc T0 R",
     "IdealGasHelmholtzCP0AlyLee": "c Tc T0 R",
 }
+_OUR_TYPES = {theirs: ours for ours, theirs in TYPE_NAMES.items()} | {"Lemmon2005": "double_exponential"}
+_OUR_KEYS = {theirs: ours for ours, theirs in DOUBLE_EXPONENTIAL_KEYS.items()}
 _CAS_NUMBER = re.compile(r"\d+-\d\d-\d")
 
 
-def is_coolprop(document: Any) -> bool:
+def is_coolprop(document: object) -> bool:
     first = document[0] if isinstance(document, list) and document else document
     return isinstance(first, dict) and "EOS" in first
 
 
-def convert(document: Any, source: str, *, equation: int = 0) -> dict[str, Any]:
+def convert(document: Document | list[Document], source: str, *, equation: int = 0) -> Document:
     """`equation` picks among the file's equations; CoolProp itself uses the first."""
     if isinstance(document, list):
         if len(document) > 1:
-            raise Error(f"{source} holds {len(document)} fluids; save the one you want in a file of its own")
+            raise FileError(f"{source} holds {len(document)} fluids; save the one you want in a file of its own")
         (document,) = document
     try:
-        converted = _convert(document, document["EOS"][equation])
-    except Error as error:
-        raise Error(f"{source}: {error}") from None
+        with within(source, FileError):
+            converted = _convert(document, document["EOS"][equation])
     except KeyError as error:
-        raise Error(f"{source}: this CoolProp fluid lacks the entry {error}") from None
+        raise FileError(f"{source}: this CoolProp fluid lacks the entry {error}") from None
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
-        raise Error(
+        raise FileError(
             f"{source}: this CoolProp fluid has a malformed entry, such as a number in quotes ({error})"
         ) from None
     if (factor := document["EOS"][equation].get("alpha0_prefactor", 1)) != 1:
@@ -73,7 +77,7 @@ def convert(document: Any, source: str, *, equation: int = 0) -> dict[str, Any]:
     return converted
 
 
-def _convert(fluid: dict[str, Any], eos: dict[str, Any]) -> dict[str, Any]:
+def _convert(fluid: Document, eos: Document) -> Document:
     info, reducing = fluid["INFO"], eos["STATES"]["reducing"]
     _check_entries(eos)
     # CoolProp's lower limit is its coldest saturated state, which for some fluids is well above the triple point.
@@ -100,81 +104,63 @@ def _convert(fluid: dict[str, Any], eos: dict[str, Any]) -> dict[str, Any]:
     return document
 
 
-def _check_entries(eos: dict[str, Any]) -> None:
+def _check_entries(eos: Document) -> None:
     groups = [*eos["alphar"], *eos["alpha0"]]
     for entries in (eos, eos["STATES"]["reducing"], *groups):
         for key, unit in _UNITS.items():
             if entries.get(key, unit) != unit:
-                raise Error(f"{key} is {entries[key]!r}, but CoolProp reads the number as {unit}; convert it")
+                raise FileError(f"{key} is {entries[key]!r}, but CoolProp reads the number as {unit}; convert it")
     _refuse_unknown(eos, _EQUATION_KEYS, "its equation")
     for group in groups:
         if group["type"] not in _TERM_KEYS:
-            raise Error(f"terms of type {group['type']} are not supported")
+            raise FileError(f"terms of type {group['type']} are not supported")
         _refuse_unknown(group, _TERM_KEYS[group["type"]], f"its group {group['type']}")
     if [group["type"] for group in groups].count("ResidualHelmholtzGaoB") > 1:
-        raise Error("of several ResidualHelmholtzGaoB groups CoolProp keeps only the last; join them, or remove some")
+        raise FileError(
+            "of several ResidualHelmholtzGaoB groups CoolProp keeps only the last; join them, or remove some"
+        )
     if any(group.get("reference") == "DEF" for group in [g for g in groups if g["type"].endswith("Offset")][1:]):
-        raise Error('in CoolProp a further offset with the reference "DEF" cancels those before it; remove them')
+        raise FileError('in CoolProp a further offset with the reference "DEF" cancels those before it; remove them')
     if eos.get("pseudo_pure", False) not in (True, False):
-        raise Error(f"pseudo_pure must be true or false, without quotes; got {eos['pseudo_pure']!r}")
+        raise FileError(f"pseudo_pure must be true or false, without quotes; got {eos['pseudo_pure']!r}")
 
 
-def _refuse_unknown(entries: dict[str, Any], known: str, place: str) -> None:
+def _refuse_unknown(entries: Document, known: str, place: str) -> None:
     for key, value in entries.items():
         if not (key in known.split() or key.startswith("_") or isinstance(value, str | None)):
-            raise Error(
+            raise FileError(
                 f"{place} has the entry {key!r}, which jaxeos does not know and which may change the equation; "
                 f"if it is only a note, rename it to {'_' + key!r}"
             )
 
 
-def _pressure_line(line: dict[str, Any]) -> dict[str, Any]:
+def _pressure_line(line: Document) -> Document:
     if line.get("type") in ("rhoLnoexp", "rational_polynomial"):  # CoolProp reads any other type as an exponential
-        raise Error(f"its bubble or dew line is of type {line['type']}, a form that jaxeos does not have")
+        raise FileError(f"its bubble or dew line is of type {line['type']}, a form that jaxeos does not have")
     if not line["using_tau_r"]:
-        raise Error("its bubble or dew line lacks the factor Tc/T, a form that jaxeos does not have")
+        raise FileError("its bubble or dew line lacks the factor Tc/T, a form that jaxeos does not have")
     return {"T_end": line["T_r"], "p_end": line["reducing_value"], "n": line["n"], "t": line["t"]}
 
 
-def _residual(group: dict[str, Any]) -> dict[str, Any]:
-    def take(kind: str, names: str, **changed: Any) -> dict[str, Any]:
-        return {"type": kind, **{name: group[name] for name in names.split()}, **changed}
-
-    def factors(name: str | None, exponent: str) -> list[float]:
-        """CoolProp leaves an exponential out where its exponent is zero."""
-        values = group[name] if name else [1.0] * len(group[exponent])
-        return [value if power else 0.0 for value, power in zip(values, group[exponent], strict=True)]
-
-    match group["type"].removeprefix("ResidualHelmholtz"):
-        case "Power":
-            return take("power", "n t d l")
-        case "Exponential":
-            return take("exponential", "n t d l", g=factors("g", "l"))
-        case "Gaussian":
-            return take("gaussian", "n t d eta epsilon beta gamma")
-        case "NonAnalytic":
-            return take("non_analytic", "n a b beta A B C D")
-        case "Lemmon2005":
-            return take("double_exponential", "n t d l m", g=factors(None, "l"), h=factors(None, "m"))
-        case "DoubleExponential":
-            return take(
-                "double_exponential",
-                "n t d",
-                g=factors("gd", "ld"),
-                l=group["ld"],
-                h=factors("gt", "lt"),
-                m=group["lt"],
-            )
-        case "GaoB":
-            return take("associating", "n t d epsilon beta gamma b", eta=[-eta for eta in group["eta"]])
-    raise Error(f"residual terms of type {group['type']} are not supported")
+def _residual(group: Document) -> Document:
+    kind = group["type"].removeprefix("ResidualHelmholtz")
+    if kind not in _OUR_TYPES:
+        raise FileError(f"residual terms of type {group['type']} are not supported")
+    terms = {_OUR_KEYS.get(key, key): group[key] for key in _TERM_KEYS[group["type"]].split()}
+    for factor, exponent in EXPONENTIALS.items():
+        if kind == "Lemmon2005":
+            terms[factor] = [1.0] * len(terms[exponent])
+        if factor in terms:  # CoolProp leaves an exponential out where its exponent is zero
+            terms[factor] = [own if power else 0.0 for own, power in zip(terms[factor], terms[exponent], strict=True)]
+    if kind == "GaoB":
+        terms["eta"] = [-eta for eta in terms["eta"]]
+    return {"type": _OUR_TYPES[kind], **terms}
 
 
-def _ideal(groups: list[dict[str, Any]], T_reducing: float, factor: float) -> dict[str, Any]:
-    if isinstance(factor, bool) or not (isinstance(factor, int | float) and 0 < factor < math.inf):
-        raise Error(f"alpha0_prefactor must be a positive number; got {factor!r}")
+def _ideal(groups: list[Document], T_reducing: float, factor: float) -> Document:
+    check_number("alpha0_prefactor", factor, above=0)
     if [group["type"] for group in groups].count("IdealGasHelmholtzLead") != 1:
-        raise Error("the ideal part must have exactly one IdealGasHelmholtzLead term")
+        raise FileError("the ideal part must have exactly one IdealGasHelmholtzLead term")
     gas = IdealGasSum(T_reducing)
     for group in groups:
         _add_ideal(gas, group)
@@ -182,8 +168,8 @@ def _ideal(groups: list[dict[str, Any]], T_reducing: float, factor: float) -> di
     return gas.entries
 
 
-def _add_ideal(gas: IdealGasSum, group: dict[str, Any]) -> None:
-    def rows(names: str) -> Any:
+def _add_ideal(gas: IdealGasSum, group: Document) -> None:
+    def rows(names: str) -> Iterator[tuple[float, ...]]:
         return zip(*(group[name] for name in names.split()), strict=True)
 
     match group["type"].removeprefix("IdealGasHelmholtz"):
@@ -216,4 +202,4 @@ def _add_ideal(gas: IdealGasSum, group: dict[str, Any]) -> None:
             gas.vibration(sinh, 2 * sinh_theta / group["Tc"], 1.0)
             gas.vibration(-cosh, 2 * cosh_theta / group["Tc"], -1.0)
         case _:
-            raise Error(f"ideal-gas terms of type {group['type']} are not supported")
+            raise FileError(f"ideal-gas terms of type {group['type']} are not supported")

@@ -3,15 +3,14 @@
 Without one, CoolProp's two-phase (h, s) flash returns wrong states. The layout is that of CoolProp's own fluids.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats
-from jaxeos.errors import Error
-from jaxeos.formats.readout import many_states
+from jaxeos.bundled import Document
+from jaxeos.errors import NoSolutionError
+from jaxeos.formats.batches import many_states
 
 _KEYS = ("jexpansions_p", "jexpansions_rhoL", "jexpansions_rhoV")
 _DEGREE = 12  # CoolProp builds its series of h and s on the same pieces, with this degree
@@ -24,7 +23,7 @@ _SPLITS = 7
 _NEAR_CRITICAL = 1e-5
 
 
-def superancillary(fluid: Fluid) -> dict[str, Any]:
+def superancillary(fluid: Fluid) -> Document:
     """From the lowest stated temperature to the equation's own critical point."""
     critical, T_min = fluid.critical_point(), fluid.limits.T_min
     Tc, pc, rho_c = float(critical.T), float(critical.p), float(critical.rho_molar)
@@ -68,7 +67,9 @@ def _saturated(fluid: Fluid, T: Floats, Tc: float, at_critical: Floats) -> Float
     missing = np.isnan(values).any(axis=0)
     if missing.any():
         if distance[missing].max() > _NEAR_CRITICAL or missing.all():
-            raise Error(f"its saturation curve is broken at {T.ravel()[missing].min():.6g} K; narrow its range")
+            raise NoSolutionError(
+                f"its saturation curve is broken at {T.ravel()[missing].min():.6g} K; narrow its range"
+            )
         # An equation with a very flat critical isotherm may have no clear pair of phases this close to Tc.
         order = np.flatnonzero(~missing)[np.argsort(distance[~missing])]
         for row, power in zip(values, (1, 0.5, 0.5), strict=True):

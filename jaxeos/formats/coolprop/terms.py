@@ -1,20 +1,31 @@
 """The terms of a fluid document of ours, in the forms that both CoolProp and teqp read as we do."""
 
 import math
-from typing import Any
 
-from jaxeos.errors import Error
+from jaxeos.bundled import Document
+from jaxeos.errors import ArgumentError
 
-Group = dict[str, Any]
+# CoolProp's name for each of our types of terms, and its names for the coefficients of one of them.
+TYPE_NAMES = {
+    "power": "Power",
+    "exponential": "Exponential",
+    "double_exponential": "DoubleExponential",
+    "gaussian": "Gaussian",
+    "associating": "GaoB",
+    "non_analytic": "NonAnalytic",
+}
+DOUBLE_EXPONENTIAL_KEYS = {"g": "gd", "l": "ld", "h": "gt", "m": "lt"}
+# Each exponential's factor, and the exponent within it.
+EXPONENTIALS = {"g": "l", "h": "m"}
 _NOT_IN_COOLPROP = {"square_well": "square-well virial", "cubic": "cubic", "neural": "neural"}
 
 
-def residual_groups(groups: list[Group]) -> list[Group]:
+def residual_groups(groups: list[Document]) -> list[Document]:
     """One group for each type, since CoolProp takes some types only once."""
     by_type: dict[str, list[dict[str, float]]] = {}
     for group in groups:
         if lacking := _NOT_IN_COOLPROP.get(group["type"]):
-            raise Error(f"CoolProp has no {lacking} terms")
+            raise ArgumentError(f"CoolProp has no {lacking} terms")
         names = [name for name in group if name != "type"]
         for values in zip(*(group[name] for name in names), strict=True):
             kind, term = _residual_term(group["type"], dict(zip(names, values, strict=True)))
@@ -25,19 +36,15 @@ def residual_groups(groups: list[Group]) -> list[Group]:
 
 def _residual_term(kind: str, term: dict[str, float]) -> tuple[str, dict[str, float]]:
     # Where an exponent is zero, CoolProp leaves the exponential out and teqp does not: its value goes into n.
-    for factor, exponent in (("g", "l"), ("h", "m")):
+    for factor, exponent in EXPONENTIALS.items():
         if factor in term and term[exponent] == 0:
             term |= {"n": term["n"] * math.exp(-term[factor]), factor: 0.0}
-    match kind:
-        case "double_exponential":
-            renamed = {"g": "gd", "l": "ld", "h": "gt", "m": "lt"}
-            return "DoubleExponential", {renamed.get(name, name): value for name, value in term.items()}
-        case "associating":
-            return "GaoB", term | {"eta": -term["eta"]}
-    return kind.title().replace("_", ""), term
+    if kind == "double_exponential":
+        term = {DOUBLE_EXPONENTIAL_KEYS.get(name, name): value for name, value in term.items()}
+    return TYPE_NAMES[kind], (term | {"eta": -term["eta"]}) if kind == "associating" else term
 
 
-def ideal_groups(ideal: Group, T_reducing: float) -> list[Group]:
+def ideal_groups(ideal: Document, T_reducing: float) -> list[Document]:
     # CoolProp integrates a term c/T of cp0/R from T0, which adds (c/T0)(τ − 1) to α0 when T0 is the reducing T.
     added = ideal["c_inverse"] / T_reducing
     groups = [
@@ -60,5 +67,5 @@ def ideal_groups(ideal: Group, T_reducing: float) -> list[Group]:
     return groups + [_group(f"IdealGasHelmholtz{kind}", terms) for kind, terms in listed.items() if terms]
 
 
-def _group(kind: str, terms: list[dict[str, float]]) -> Group:
+def _group(kind: str, terms: list[dict[str, float]]) -> Document:
     return {"type": kind, **{name: [term[name] for term in terms] for name in terms[0]}}

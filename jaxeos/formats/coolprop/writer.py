@@ -5,18 +5,20 @@ computed from the coefficients as they are now, so none of it can be stale.
 """
 
 import math
+from collections.abc import Iterable
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.errors import Error
+from jaxeos.bundled import Document
+from jaxeos.errors import NoSolutionError, within
 from jaxeos.formats import fluid_file
+from jaxeos.formats.batches import many_states
 from jaxeos.formats.coolprop.reader import RANGE_KEY
 from jaxeos.formats.coolprop.superancillary import superancillary
 from jaxeos.formats.coolprop.terms import ideal_groups, residual_groups
-from jaxeos.formats.readout import many_states
+from jaxeos.properties.state import State
 from jaxeos.text.output import write_file
 
 _NO_PRESSURE_LIMIT = 1e10  # Pa; CoolProp needs a number
@@ -36,15 +38,13 @@ def save_coolprop(fluid: Fluid, path: str | PathLike[str]) -> None:
     write_file(path, fluid_file.layout(coolprop_document(fluid)) + "\n")
 
 
-def coolprop_document(fluid: Fluid) -> dict[str, Any]:
+def coolprop_document(fluid: Fluid) -> Document:
     own = fluid_file.to_document(fluid)
     fluid_file.validate(own, f"cannot save {fluid.name}")
-    try:
+    with within(f"cannot write {fluid.name} for CoolProp"):
         terms = {"alpha0": ideal_groups(own["ideal"], own["T_reducing"]), "alphar": residual_groups(own["residual"])}
         states, ancillaries, acentric = _without_dome(fluid) if fluid.limits.phase else _with_dome(fluid, own)
         curve = {} if fluid.limits.phase or fluid.blend is not None else {"SUPERANCILLARY": superancillary(fluid)}
-    except Error as error:
-        raise Error(f"cannot write {fluid.name} for CoolProp: {error}") from None
     critical = states.pop("critical")
     reducing = critical | {"T": own["T_reducing"], "rhomolar": own["rho_reducing"]}
     equation = {
@@ -75,21 +75,21 @@ def coolprop_document(fluid: Fluid) -> dict[str, Any]:
     }
 
 
-def _with_dome(fluid: Fluid, own: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], float]:
+def _with_dome(fluid: Fluid, own: Document) -> tuple[Document, Document, float]:
     from jaxeos.formats.ancillaries import fit_ancillaries
 
     critical, T_min, molar_mass = fluid.critical_point(), fluid.limits.T_min, own["molar_mass"]
     Tc = float(critical.T)
     saturated = many_states(fluid, T=[T_min, T_min, 0.7 * Tc], q=[0.0, 1.0, 0.0])
     if not saturated.ok[:2].all():
-        raise Error(f"it has no saturated state at its lowest temperature, {T_min:g} K; narrow its range")
+        raise NoSolutionError(f"it has no saturated state at its lowest temperature, {T_min:g} K; narrow its range")
     states = {
         "critical": _state(critical),
         "sat_min_liquid": _state(saturated, 0),
         "sat_min_vapor": _state(saturated, 1),
     }
 
-    def curve(kind: str, T_end: float, end: float, n: Any, t: Any, **others: Any) -> dict[str, Any]:
+    def curve(kind: str, T_end: float, end: float, n: Iterable[float], t: Iterable[float], **others: float) -> Document:
         bounds = {"Tmin": T_min, "Tmax": T_end, "T_r": T_end, "reducing_value": end}
         form = {"type": kind, "description": _DESCRIPTIONS[kind], "using_tau_r": kind.startswith("p")}
         return {**form, **bounds, "n": list(n), "t": list(t), **others}
@@ -115,12 +115,12 @@ def _with_dome(fluid: Fluid, own: dict[str, Any]) -> tuple[dict[str, Any], dict[
     return states, ancillaries, acentric
 
 
-def _state(states: Any, index: Any = ()) -> dict[str, float]:
+def _state(states: State, index: int | tuple[()] = ()) -> dict[str, float]:
     names = {"T": "T", "p": "p", "rhomolar": "rho_molar", "hmolar": "h_molar", "smolar": "s_molar"}
     return {theirs: float(np.asarray(getattr(states, ours))[index]) for theirs, ours in names.items()}
 
 
-def _without_dome(fluid: Fluid) -> tuple[dict[str, Any], dict[str, Any], float]:
+def _without_dome(fluid: Fluid) -> tuple[Document, Document, float]:
     """Placeholders, since CoolProp loads no fluid without these entries.
 
     The reducing point gives it starting values once a phase is imposed. The void ancillaries make it fail wherever it

@@ -1,19 +1,19 @@
 """States as plain NumPy numbers in the units that a person chose, for printing, tables and diagrams."""
 
-import difflib
-import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, SupportsInt, TypeVar
 
-import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats
-from jaxeos.errors import Error, StateWarning
+from jaxeos.checks import check_choice
+from jaxeos.errors import ArgumentError
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase, Status
 from jaxeos.text.units import Unit, parse_unit
+
+Word = TypeVar("Word", bound=str)
 
 
 class Property(NamedTuple):
@@ -48,20 +48,12 @@ PROPERTIES = {
 }
 NAMES = (*PROPERTIES, *(f"{name}_molar" for name, entry in PROPERTIES.items() if entry.molar_unit))
 
-# Batches up to this size run on code that is compiled once for nearly all fluids. A larger one is compiled for its
-# own fluid, which pays only from about _OWN_CODE states.
-_SHARED_BATCH = 1024
-_OWN_CODE = 100_000
 
-
-def known_name(name: str, choices: Iterable[str], what: str) -> str:
+def known_name(name: str, choices: Iterable[Word], what: str) -> Word:
     """The one of `choices` that is meant, in any letter case."""
     by_key = {choice.lower(): choice for choice in choices}
     key = str(name).strip().lower().replace("ρ", "rho")
-    if key not in by_key:
-        close = difflib.get_close_matches(key, by_key, n=1)
-        hint = f"did you mean {by_key[close[0]]}? The" if close else "the"
-        raise Error(f"unknown {what} {name!r}; {hint} choices are {', '.join(by_key.values())}")
+    check_choice(what, by_key.get(key, name), by_key.values())
     return by_key[key]
 
 
@@ -72,41 +64,37 @@ def base_name(name: str) -> str:
 def si_unit(name: str) -> Unit:
     """A `_molar` property is the one per kilogram, in a unit per mole."""
     entry = PROPERTIES[base_name(name)]
-    return (
-        parse_unit(entry.unit if name in PROPERTIES else entry.molar_unit, entry.kind)
-        if entry.kind
-        else Unit(entry.unit, 1.0)
-    )
+    text = entry.unit if name in PROPERTIES else entry.molar_unit
+    return parse_unit(text, entry.kind) if entry.kind else Unit(text, 1.0)
 
 
-class Readout:
+class DisplayUnits:
     """Converts a fluid's properties to the units in `units`, or else in `defaults`, or else to SI."""
 
     def __init__(
-        self, fluid: Fluid, units: Mapping[str, str] | None = None, defaults: Mapping[str, str] | None = None
+        self, molar_mass: float, units: Mapping[str, str] | None = None, defaults: Mapping[str, str] | None = None
     ) -> None:
-        self.molar_mass = float(fluid.molar_mass)
+        self.molar_mass = molar_mass
         self._units: dict[str, Unit] = {}
         for typed, text in [*(defaults or {}).items(), *(units or {}).items()]:
             name = known_name(typed, NAMES, "property")
             kind = PROPERTIES[base_name(name)].kind
             if not kind:
-                raise Error(f"the unit of {name} cannot be changed")
+                raise ArgumentError(f"the unit of {name} cannot be changed")
             unit = self._units[name] = parse_unit(text, kind)
             if name not in PROPERTIES and not unit.molar:
-                raise Error(f"{name} needs a unit per mole, such as {si_unit(name).text}; got {text!r}")
+                raise ArgumentError(f"{name} needs a unit per mole, such as {si_unit(name).text}; got {text!r}")
 
     def unit(self, name: str) -> Unit:
         return self._units.get(name) or si_unit(name)
 
-    def shown(self, name: str, values: Any) -> Floats:
+    def shown(self, name: str, values: ArrayLike) -> Floats:
         """From SI per kilogram."""
         unit = self.unit(name)
-        return (np.asarray(values, dtype=float) - unit.offset) / unit.to_si(
-            1, molar_mass=self.molar_mass, difference=True
-        )
+        step = unit.to_si(1, molar_mass=self.molar_mass, difference=True)
+        return (np.asarray(values, dtype=float) - unit.offset) / step
 
-    def to_si(self, name: str, shown: Any) -> Floats:
+    def to_si(self, name: str, shown: ArrayLike) -> Floats:
         return self.unit(name).to_si(shown, molar_mass=self.molar_mass)
 
     def read(self, state: State, name: str) -> Floats:
@@ -118,23 +106,9 @@ def si_values(state: State, name: str) -> Floats:
         return 1 / np.asarray(state.rho) if name == "v" else np.asarray(getattr(state, name))
 
 
-def phase_word(code: Any) -> str:
+def phase_word(code: SupportsInt) -> str:
     return Phase(int(code)).name.lower().replace("_", "-") if code else ""
 
 
-def status_word(code: Any) -> str:
+def status_word(code: SupportsInt) -> str:
     return Status(int(code)).name.lower().replace("_", " ")
-
-
-def many_states(fluid: Fluid, phase: Any = None, **inputs: Any) -> State:
-    """A flat batch with NumPy arrays in it, for callers that deal with failed states themselves."""
-    columns = [column.ravel() for column in np.broadcast_arrays(*inputs.values())]
-    size = max(len(columns[0]), 1)
-    step = size if size > _OWN_CODE else _SHARED_BATCH
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StateWarning)
-        parts = [
-            fluid.state(phase=phase, **{name: x[start : start + step] for name, x in zip(inputs, columns, strict=True)})
-            for start in range(0, size, step)
-        ]
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)

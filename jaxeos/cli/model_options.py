@@ -3,17 +3,16 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import jaxeos
-from jaxeos import bundled
-from jaxeos.catalog import fluids as catalog
+from jaxeos import Fluid, Mixture, bundled
+from jaxeos.catalog.fluids import is_path
 from jaxeos.catalog.mixtures import is_blend
-from jaxeos.errors import Error
-from jaxeos.formats import fluid_file
-from jaxeos.formats import mixture_file as file
+from jaxeos.errors import ArgumentError, Error
+from jaxeos.formats import fluid_file, mixture_file
 
 MoleFractions = Annotated[str | None, typer.Option("--x", metavar="FRACTIONS", help="Mole fractions, as in 0.7,0.3.")]
 MassFractions = Annotated[str | None, typer.Option("--mass", metavar="FRACTIONS", help="Mass fractions.")]
@@ -33,60 +32,57 @@ def is_mixture(text: str) -> bool:
     if bundled.name_of(text):
         return False
     if os.path.isfile(path := os.path.expanduser(text)):
-        return file.FORMAT in fluid_file.read_text(Path(path))[0][:200]
-    return is_blend(text) or (not catalog.is_path(text) and len(_components(text)) > 1)
+        return mixture_file.FORMAT in fluid_file.read_text(Path(path))[0][:200]
+    return is_blend(text) or (not is_path(text) and len(_components(text)) > 1)
 
 
-def chosen(text: str, model: str | None, estimate: str | None) -> Any:
+def chosen_model(text: str, model: str | None = None, estimate: str | None = None) -> Fluid | Mixture:
     key = (model or "").casefold()
     cubic, translate = (key.removeprefix("t") if key in ("pr", "srk", "tpr", "tsrk") else None), key.startswith("t")
     if not is_mixture(text) and (model is None or cubic):
         if estimate:
-            raise Error(f"--estimate is for mixtures, and {text} is one fluid")
+            raise ArgumentError(f"--estimate is for mixtures, and {text} is one fluid")
         return jaxeos.cubic(cubic, text, translate=translate) if cubic else jaxeos.fluid(text)
-    if catalog.is_path(text) and model:
-        raise Error("a file holds its own model; leave out --model")
-    components = text if is_blend(text) or catalog.is_path(text) else _components(text)
+    if is_path(text) and model:
+        raise ArgumentError("a file holds its own model; leave out --model")
+    components = text if is_blend(text) or is_path(text) else _components(text)
     if cubic:
         return jaxeos.cubic(cubic, components, translate=translate)
     try:
         return jaxeos.mixture(components, model or "multifluid", estimate=estimate)  # type: ignore[arg-type]
     except Error as error:
         advice = "Accept a rough estimate with --estimate linear, or fit the pair with `jaxeos fit`"
-        raise Error(re.sub(r"Give them as pairs=.*", advice, str(error))) from None
+        error.args = (re.sub(r"Give them as pairs=.*", advice, str(error)),)
+        raise
 
 
 def without_fractions(words: list[str], x: str | None) -> tuple[list[str], str | None]:
     """x=0.7,0.3 may stand among the inputs."""
     found = _FRACTIONS.findall(text := " ".join(words))
     if len(found) + (x is not None) > 1:
-        raise Error("x is given twice")
+        raise ArgumentError("x is given twice")
     return ([_FRACTIONS.sub("", text)], found[0]) if found else (words, x)
 
 
-def with_fractions(subject: Any, x: str | None, mass: str | None) -> Any:
+def with_fractions(model: Fluid | Mixture, x: str | None, mass: str | None) -> Fluid | Mixture:
     if x is None and mass is None:
-        alone = isinstance(subject, jaxeos.Mixture) and len(subject.names) == 1
-        return subject.with_composition([1.0]) if alone else subject
-    if not isinstance(subject, jaxeos.Mixture):
-        raise Error(f"{subject.name} is one fluid and takes no fractions; a mixture is written as in R32+R125")
+        return model.with_composition([1.0]) if isinstance(model, Mixture) and len(model.names) == 1 else model
+    if not isinstance(model, Mixture):
+        raise ArgumentError(f"{model.name} is one fluid and takes no fractions; a mixture is written as in R32+R125")
     if x is not None and mass is not None:
-        raise Error("give mole fractions or mass fractions, not both")
-    return subject.with_composition(_fractions(x) if x is not None else subject.mole_fractions(_fractions(mass or "")))
+        raise ArgumentError("give mole fractions or mass fractions, not both")
+    return model.with_composition(_fractions(x) if x is not None else model.mole_fractions(_fractions(mass or "")))
 
 
 def _components(text: str) -> list[str]:
     """Some names hold commas, so those separate only where nothing else does."""
-    return (
-        [text]
-        if bundled.name_of(text)
-        else [part.strip() for part in re.split("[+&]" if re.search("[+&]", text) else ",", text)]
-    )
+    separator = "[+&]" if re.search("[+&]", text) else ","
+    return [text] if bundled.name_of(text) else [part.strip() for part in re.split(separator, text)]
 
 
 def _fractions(text: str) -> list[float]:
     try:
         numbers = [float(part) for part in re.split(r"[\s,;%]+", text.strip(" []()%,"))]
     except ValueError:
-        raise Error(f"fractions are numbers between commas, as in 0.7,0.3 or 70,30%; got {text!r}") from None
+        raise ArgumentError(f"fractions are numbers between commas, as in 0.7,0.3 or 70,30%; got {text!r}") from None
     return [number / 100 for number in numbers] if "%" in text else numbers
