@@ -3,6 +3,7 @@
 import importlib
 import os
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import jax
 
@@ -34,6 +35,12 @@ from jaxeos.models.virial import SquareWellVirial
 from jaxeos.properties.mixture_state import MixtureState
 from jaxeos.properties.state import Saturation, Spinodal, State
 from jaxeos.properties.status import Phase, Status
+
+if TYPE_CHECKING:
+    from jaxeos import fitting as fitting
+    from jaxeos import lab as lab
+    from jaxeos import learning as learning
+    from jaxeos import plots as plots
 
 __version__ = "0.1.0"
 

@@ -68,9 +68,7 @@ def _pairs(words: Sequence[str], example: str) -> list[tuple[str, str]]:
 def one_value(name: str, text: str, molar_mass: float) -> float:
     """In SI per kilogram. A number without a unit is in SI."""
     if re.search("[,:]", text):
-        raise ArgumentError(
-            f"{name}={text}: give one number, with a decimal point; `jaxeos table` takes lists and ranges"
-        )
+        raise ArgumentError(f"{name}={text}: give one number, with a decimal point; `jaxeos table` takes lists")
     return float(many_values(name, text, molar_mass)[0])
 
 

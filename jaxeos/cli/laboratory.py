@@ -1,4 +1,6 @@
-"""The commands of `jaxeos lab`."""
+"""The commands of `jaxeos lab`. The package `jaxeos.lab` is loaded when one of them first uses it."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +20,7 @@ from jaxeos.text.toml_file import relative
 from jaxeos.text.units import parse_quantity
 
 if TYPE_CHECKING:
-    from jaxeos import lab
+    from jaxeos.lab import Budget, Readings, Sample
 
 ApparatusFile = Annotated[Path, typer.Argument(metavar="APPARATUS", help="A TOML file that describes the cell.")]
 ReadingsFile = Annotated[Path, typer.Argument(metavar="READINGS", help="A table of isochore, T, p and perhaps m.")]
@@ -53,16 +55,16 @@ def reduce(
     encoding: Encoding = None,
 ) -> None:
     """Turn readings of T and p into densities with their uncertainties, and into true isochores."""
-    from jaxeos import lab
     from jaxeos.lab.reduction import densities_table, isochores_table
 
     check_choice("step", step, ("exact", "linear"))
     check_outputs([out, isochores], [apparatus, readings, references, densimeter])
     if isochores and not fluid:
         raise ArgumentError("true isochores need the sample's equation of state; give --fluid")
-    cell, sample = lab.read_apparatus(apparatus), _sample_if_any(fluid, model, phase)
+    cell, sample = jaxeos.lab.read_apparatus(apparatus), _sample_if_any(fluid, model, phase)
     table = _readings(readings, _molar_mass(sample), sheet, decimal, encoding)
-    reduction = lab.reduce(cell, table, sample, references=_references(table, sample, references, densimeter, tie_at))
+    states = _references(table, sample, references, densimeter, tie_at)
+    reduction = jaxeos.lab.reduce(cell, table, sample, references=states)
     texts = {out: densities_table(reduction.measurements(shared=not independent))}
     if isochores:
         texts[isochores] = isochores_table(reduction.true_isochores(step))  # type: ignore[arg-type]
@@ -96,13 +98,12 @@ def budget(
     encoding: Encoding = None,
 ) -> None:
     """Show the uncertainty budget of one reading's density, in SI."""
-    from jaxeos import lab
-
-    cell, sample = lab.read_apparatus(apparatus), _sample_if_any(fluid, model, phase)
+    cell, sample = jaxeos.lab.read_apparatus(apparatus), _sample_if_any(fluid, model, phase)
     table = _readings(readings, _molar_mass(sample), sheet, decimal, encoding)
     if reading is not None:
         check_integer("--reading", reading, least=1, most=len(table))
-    reduction = lab.reduce(cell, table, sample, references=_references(table, sample, references, densimeter, tie_at))
+    states = _references(table, sample, references, densimeter, tie_at)
+    reduction = jaxeos.lab.reduce(cell, table, sample, references=states)
     if not reduction.u.any():
         raise FileError(f"{apparatus} states no uncertainties; give them in a table [uncertainty]")
     remark("note", reduction.notes)
@@ -127,14 +128,13 @@ def weigh(
     as_json: AsJson = False,
 ) -> None:
     """Correct a weighing for buoyancy: the mass of a filling, or the volume of the cell, in SI."""
-    from jaxeos import lab
 
-    def given(name: str, text: str, u: str, kind: str) -> lab.Input:
+    def given(name: str, text: str, u: str, kind: str) -> jaxeos.lab.Input:
         with within(name):
             value, fraction = parse_quantity(text, kind), relative(u)
-            return lab.Input(value, parse_quantity(u, kind) if fraction is None else fraction * abs(value))
+            return jaxeos.lab.Input(value, parse_quantity(u, kind) if fraction is None else fraction * abs(value))
 
-    result = lab.weigh(
+    result = jaxeos.lab.weigh(
         given("the full cell", full, u_balance, "mass"),
         given("the empty cell", empty, u_balance, "mass"),
         rho_air=given("--air", air, u_air, "density"),
@@ -162,22 +162,19 @@ def calibrate(
     encoding: Encoding = None,
 ) -> None:
     """Fit a cell's constants to fillings of a reference fluid."""
-    from jaxeos import lab
     from jaxeos.lab.apparatus_file import with_unit
 
     check_outputs([out], [apparatus, readings, references])
     if (fraction := relative(u_reference)) is None:
         raise ArgumentError(f"--u-reference is relative, as in 0.003% or 30ppm; got {u_reference!r}")
-    cell, sample = lab.read_apparatus(apparatus), _sample(fluid, model, phase)
-    table, names = (
-        _readings(readings, _molar_mass(sample), sheet, decimal, encoding),
-        [name.strip() for name in fit.split(",")],
-    )
+    cell, sample = jaxeos.lab.read_apparatus(apparatus), _sample(fluid, model, phase)
+    table = _readings(readings, _molar_mass(sample), sheet, decimal, encoding)
+    names = [name.strip() for name in fit.split(",")]
     states = _references(table, sample, references, None, None)
-    result = lab.calibrate(cell, table, sample, fit=names, u_reference=fraction, references=states)
+    result = jaxeos.lab.calibrate(cell, table, sample, fit=names, u_reference=fraction, references=states)
     cell, errors = result.apparatus, np.abs(result.normalized_errors)
     if out:
-        lab.save_apparatus(cell, out)
+        jaxeos.lab.save_apparatus(cell, out)
     remark("note", result.reduction.notes)
     for name in names:
         value, kind = cell.constants[name], cell.kinds[name]
@@ -208,24 +205,23 @@ def cv(
     encoding: Encoding = None,
 ) -> None:
     """Integrate the curvature of true isochores to cv."""
-    from jaxeos import lab
     from jaxeos.data.measurements import read_measurements
     from jaxeos.lab.figures import heat_capacity_figure
     from jaxeos.plots.style import png
 
     check_outputs([out / "cv.csv", out / "cv.png"], [*isochores, cp0])
-    ideal: lab.Sample | Callable[[Floats], Floats]
+    ideal: Sample | Callable[[Floats], Floats]
     sample = _sample_if_any(fluid, model, None)
     if sample and not cp0 and not molar_mass:
         ideal, mass = sample, _molar_mass(sample)
     elif cp0 and molar_mass and not sample:
         mass = parse_quantity(molar_mass, "molar_mass")
-        ideal = lab.tabulated_cv0(read_measurements(cp0, molar_mass=mass), mass)
+        ideal = jaxeos.lab.tabulated_cv0(read_measurements(cp0, molar_mass=mass), mass)
     else:
         raise ArgumentError("the ideal-gas part needs either --fluid, or --cp0 with --molar-mass")
-    table = lab.Readings.concatenate(_readings(path, mass, sheet, decimal, encoding) for path in isochores)
+    table = jaxeos.lab.Readings.concatenate(_readings(path, mass, sheet, decimal, encoding) for path in isochores)
     T = None if at is None else many_values("T", at, 1.0)
-    result = lab.heat_capacity(table, ideal, T=T, method=method, degree=degree)  # type: ignore[arg-type]
+    result = jaxeos.lab.heat_capacity(table, ideal, T=T, method=method, degree=degree)  # type: ignore[arg-type]
     write_files(out, {"cv.csv": result.table(), "cv.png": png(heat_capacity_figure(result))})
     remark("note", [*table.notes, *result.notes])
     percent = 100 * result.u / result.cv
@@ -237,17 +233,15 @@ def cv(
 COMMANDS = (reduce, budget, weigh, calibrate, cv)
 
 
-def _sample_if_any(text: str | None, model: str | None, phase: str | None) -> "lab.Sample | None":
+def _sample_if_any(text: str | None, model: str | None, phase: str | None) -> Sample | None:
     if text is None and (model or phase):
         raise ArgumentError("--model and --phase describe the sample; give --fluid too")
     return None if text is None else _sample(text, model, phase)
 
 
-def _sample(text: str, model: str | None, phase: str | None) -> "lab.Sample":
-    from jaxeos import lab
-
+def _sample(text: str, model: str | None, phase: str | None) -> Sample:
     if "=" not in text and not model:
-        return lab.Sample(jaxeos.fluid(text), phase=chosen_phase(phase))
+        return jaxeos.lab.Sample(jaxeos.fluid(text), phase=chosen_phase(phase))
     parts = [part.partition("=") for part in text.split(",")]
     try:
         x = [one_value("q", share if len(parts) > 1 else share or "1", 1.0) for _, _, share in parts]
@@ -258,31 +252,22 @@ def _sample(text: str, model: str | None, phase: str | None) -> "lab.Sample":
             f"--fluid {text}: mole fractions are not negative and add up to 1, but these to {sum(x):.6g}"
         )
     mixture = jaxeos.mixture([name.strip() for name, _, _ in parts], model or "multifluid")
-    return lab.Sample(mixture, [share / sum(x) for share in x], chosen_phase(phase))
+    return jaxeos.lab.Sample(mixture, [share / sum(x) for share in x], chosen_phase(phase))
 
 
-def _molar_mass(sample: "lab.Sample | None") -> float | None:
+def _molar_mass(sample: Sample | None) -> float | None:
     from jaxeos.lab.sample import molar_mass
 
     return None if sample is None else molar_mass(sample)
 
 
-def _readings(
-    path: Path, molar_mass: float | None, sheet: str | None, decimal: str | None, encoding: str | None
-) -> "lab.Readings":
-    from jaxeos import lab
-
-    return lab.read_readings(path, molar_mass=molar_mass, sheet=sheet, decimal=decimal, encoding=encoding)
+def _readings(path: Path, mass: float | None, sheet: str | None, decimal: str | None, encoding: str | None) -> Readings:
+    return jaxeos.lab.read_readings(path, molar_mass=mass, sheet=sheet, decimal=decimal, encoding=encoding)
 
 
 def _references(
-    readings: "lab.Readings",
-    sample: "lab.Sample | None",
-    references: Path | None,
-    densimeter: Path | None,
-    tie_at: str | None,
-) -> "lab.Readings | None":
-    from jaxeos import lab
+    readings: Readings, sample: Sample | None, references: Path | None, densimeter: Path | None, tie_at: str | None
+) -> Readings | None:
     from jaxeos.data.measurements import read_measurements
 
     if references and densimeter:
@@ -290,15 +275,16 @@ def _references(
     if densimeter is None:
         if tie_at:
             raise ArgumentError("--tie-at chooses among the isotherms of --densimeter; give that too")
-        return None if references is None else lab.read_readings(references, molar_mass=_molar_mass(sample))
+        return None if references is None else jaxeos.lab.read_readings(references, molar_mass=_molar_mass(sample))
     if sample is None:
         raise ArgumentError("--densimeter needs an equation to interpolate with; give --fluid")
     data = read_measurements(densimeter, molar_mass=_molar_mass(sample))
     remark("note", data.notes)
-    return lab.tie_to_densimeter(readings, data, sample, T=many_values("T", tie_at, 1.0).tolist() if tie_at else ())
+    isotherms = many_values("T", tie_at, 1.0).tolist() if tie_at else ()
+    return jaxeos.lab.tie_to_densimeter(readings, data, sample, T=isotherms)
 
 
-def _print_budget(result: "lab.Budget", draws: int | None, as_json: bool) -> None:
+def _print_budget(result: Budget, draws: int | None, as_json: bool) -> None:
     check = None if draws is None else result.monte_carlo(draws)
     if as_json:
         columns = {"sensitivity": result.sensitivities, "contribution": result.contributions, "share": result.shares}

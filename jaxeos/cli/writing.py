@@ -50,9 +50,7 @@ def table(
     typed = arguments.assignments(inputs)
     saturated = list(typed) in (["T"], ["p"])
     if len(typed) != 2 and not saturated:
-        raise ArgumentError(
-            f"a table takes two inputs, or T or p alone for saturation; got {', '.join(typed) or 'none'}"
-        )
+        raise ArgumentError(f"a table takes two inputs, or T or p alone; got {', '.join(typed) or 'none'}")
     if saturated and phase:
         raise ArgumentError("a saturation table has both phases; leave out --phase")
     if out is not None:

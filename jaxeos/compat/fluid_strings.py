@@ -43,9 +43,7 @@ def _parsed(text: str) -> Model:
             raise ArgumentError(f"{text!r} has one component, so its mole fraction must be 1")
         return fluid(names[0]) if backend == "HEOS" else cubic(backend, names[0])
     if None in fractions:
-        raise ArgumentError(
-            f'each component of a mixture needs its mole fraction, as in "R32[0.7]&R125[0.3]"; got {text!r}'
-        )
+        raise ArgumentError(f'each component needs its mole fraction, as in "R32[0.7]&R125[0.3]"; got {text!r}')
     return mixture(list(names), family).with_composition(list(fractions))
 
 

@@ -1,4 +1,4 @@
-"""Any number of states as one flat batch of NumPy arrays, for tables, diagrams and exports."""
+"""Many states as one flat batch of NumPy arrays, for tables, diagrams and exports."""
 
 from collections.abc import Callable
 

@@ -51,9 +51,7 @@ def weigh(
     """
     check_choice("empty state", emptied, ("vacuum", "air"))
     if emptied == "air" and rho_fluid is None:
-        raise ArgumentError(
-            "the mass in a cell that was weighed full of air needs its volume; give rho_fluid to get that"
-        )
+        raise ArgumentError("a cell that was weighed full of air needs its volume; give rho_fluid to get that")
 
     def result(full: Array, empty: Array, rho_air: Array, rho_weights: Array, rho_fluid: Array | None = None) -> Array:
         mass = (full - empty) * (1 - rho_air / rho_weights)

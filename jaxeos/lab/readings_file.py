@@ -20,6 +20,7 @@ from jaxeos.text.unit_syntax import plain_text
 
 _KINDS = {"T": "temperature", "p": "pressure", "mass": "mass", "rho": "density", "u_rho": "density"}
 _LABELS = ("isochore", "filling", "run", "series")
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _MASS = re.compile(r"(?:sample[ _])?(?:m|mass)(?=\s*[\[({/,]|[ _]\w?g$|$)(.*)", re.IGNORECASE)
 
 
@@ -85,6 +86,10 @@ class _ReadingsTable(Table):
 
     def is_text(self, cell: str) -> bool:
         return not re.search(r"\d[\s,;|]+\d", cell) and not is_number(cell)
+
+    def reason_to_skip(self, row: Row) -> str:
+        is_summary = "isochore" in self.columns and name_key(self.columns["isochore"].cell(row)) in _SUMMARIES
+        return "skipped as a summary of other rows" if is_summary else super().reason_to_skip(row)
 
     def read(self) -> Readings:
         rows = self.data_rows()

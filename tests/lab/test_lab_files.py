@@ -112,3 +112,10 @@ def test_shared_errors_in_a_measurement_file(tmp_path):
     path.write_text(header + "300,1,1000,0.2,0.3,\n")
     with pytest.raises(jaxeos.FileError, match=r"row 2.*must exceed the shared errors"):
         fitting.read_measurements(path)
+
+
+def test_a_row_of_totals_is_no_isochore(tmp_path):
+    (tmp_path / "readings.csv").write_text("isochore,T [K],p [MPa]\nA,300,2\nA,310,3\nTotal:,610,5\n")
+    readings = lab.read_readings(tmp_path / "readings.csv")
+    assert readings.T.tolist() == [300, 310]
+    assert "row 4: skipped as a summary" in readings.notes[0]

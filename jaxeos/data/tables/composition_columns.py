@@ -64,9 +64,7 @@ class CompositionColumns:
         numbered = ((_FLUID_COLUMN.fullmatch(name_key(column.header)), column) for column in columns)
         self.fluids = dict(sorted((int(match[1]), column) for match, column in numbered if match))
         if not self.by_letter:
-            raise FileError(
-                f"{where}: a mixture's table needs its composition, in a column such as x_1 or x({names[0]})"
-            )
+            raise FileError(f"{where}: the table needs its composition, in a column such as x_1 or x({names[0]})")
 
     @property
     def columns(self) -> list[Column]:

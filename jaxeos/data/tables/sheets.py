@@ -68,9 +68,7 @@ def text_sheet(text: str, name: str, is_header: HeaderTest) -> Sheet:
             rows.append(row)
     except csv.Error:
         number = rows[-1].number + 1 if rows else 1
-        raise FileError(
-            f"{name}, row {number}: a cell is too long; look for a quotation mark that is not closed"
-        ) from None
+        raise FileError(f"{name}, row {number}: a cell is too long; is a quotation mark not closed?") from None
     return Sheet(name, rows, delimiter)
 
 

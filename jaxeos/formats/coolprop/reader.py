@@ -65,9 +65,7 @@ def convert(document: Document | list[Document], source: str, *, equation: int =
     except KeyError as error:
         raise FileError(f"{source}: this CoolProp fluid lacks the entry {error}") from None
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
-        raise FileError(
-            f"{source}: this CoolProp fluid has a malformed entry, such as a number in quotes ({error})"
-        ) from None
+        raise FileError(f"{source}: a malformed CoolProp entry, such as a number in quotes ({error})") from None
     if (factor := document["EOS"][equation].get("alpha0_prefactor", 1)) != 1:
         warnings.warn(
             f"{source}: alpha0_prefactor multiplies the ideal part except ln δ. CoolProp multiplies that too, which "
@@ -116,9 +114,7 @@ def _check_entries(eos: Document) -> None:
             raise FileError(f"terms of type {group['type']} are not supported")
         _refuse_unknown(group, _TERM_KEYS[group["type"]], f"its group {group['type']}")
     if [group["type"] for group in groups].count("ResidualHelmholtzGaoB") > 1:
-        raise FileError(
-            "of several ResidualHelmholtzGaoB groups CoolProp keeps only the last; join them, or remove some"
-        )
+        raise FileError("of several ResidualHelmholtzGaoB groups CoolProp keeps only the last; join them")
     if any(group.get("reference") == "DEF" for group in [g for g in groups if g["type"].endswith("Offset")][1:]):
         raise FileError('in CoolProp a further offset with the reference "DEF" cancels those before it; remove them')
     if eos.get("pseudo_pure", False) not in (True, False):
