@@ -186,7 +186,7 @@ class NonAnalyticTerms(_ListedTerms):
 
 
 def _of_tau_and_delta(function: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:
-    return as_pytree(function, "one tau and one delta", [(), ()])
+    return as_pytree(function, "tau and delta", [(), ()])
 
 
 class FunctionTerm(Terms):

@@ -60,5 +60,6 @@ def surface_of(parts: Packed[MixtureParts], R: Array, limits: Array) -> Packed[S
     """`limits` has the rows T_min, T_max and p_max."""
     components, (residual, constants) = parts.model[0], bound(parts, TermTables)
     molar_mass = jnp.stack([component.molar_mass for component in components])
-    own = frozen(ComponentConstants(*constants, *limits))
+    # A function's own critical temperature may lie below the range of the component that it is named after.
+    own = frozen(ComponentConstants(*constants, jnp.minimum(limits[0], constants.Tc), *limits[1:]))
     return pack(Surface(residual.model, IdealGases(components, R), R, molar_mass, own))

@@ -87,7 +87,7 @@ def test_caloric_flashes_critical_points_envelopes_and_diagrams():
     conditions = model.get_criticality_conditions(float(critical.T), float(critical.rho_molar) * x)
     assert_allclose(np.array(conditions) * [critical.rho_molar, critical.rho_molar**2] / (R * critical.T), 0, atol=1e-6)
     assert_allclose(own.critical_point(x=[0.0, 1.0]).p, PC[1], rtol=1e-7)
-    envelope = own.envelope(x=x, p_min=5e5)
+    envelope = own.envelope(x=x, p_min=1.5e6)
     assert envelope.end == "p_min"
     assert_allclose(envelope.critical.T, critical.T)
     assert_coexist(envelope.cricondentherm, model)

@@ -36,7 +36,7 @@ _Isotherms = Callable[[Array, Array], _Isotherm]
 
 
 def measure(alphar: Alphar, guess: CriticalConstants, v_guess: Array) -> tuple[Scales, CriticalConstants]:
-    """The guesses are those of the real components. They stand where the model's isotherms have no loop."""
+    """The guesses are those of the real components."""
     count = len(v_guess)
     rows, columns = np.triu_indices(count)
     x = (np.eye(count)[:, rows] + np.eye(count)[:, columns]) / 2
@@ -48,8 +48,11 @@ def measure(alphar: Alphar, guess: CriticalConstants, v_guess: Array) -> tuple[S
         return _Isotherm(value, 1 + first, 1 + 2 * first + second)
 
     T_guess, p_guess, omega_guess, v_guess = (values @ x for values in (*guess, v_guess))
-    found, *critical = _top_of_loops(isotherm, T_guess, v_guess)
-    T, v, p = select(found, critical, [T_guess, v_guess, p_guess])
+    least, *critical = _top_of_loops(isotherm, T_guess, v_guess)
+    found = (jnp.abs(least) < 0.01) & (critical[2] > 0)
+    # Isotherms that have no loop, as those of hard spheres, count as far above a critical point.
+    cooling = jnp.where((least > 0) & jnp.isfinite(least), 0.05, 1.0)
+    T, v, p = select(found, critical, [cooling * T_guess, v_guess, cooling * p_guess])
     densest = _end(isotherm, T, v)
     boils, liquid, p_sat = _liquid(isotherm, 0.7 * T, v, densest)
     liquid, omega = select(found & boils, (liquid, -1 - jnp.log10(p_sat / p)), (_USUAL_LIQUID, omega_guess))
@@ -64,7 +67,7 @@ def measure(alphar: Alphar, guess: CriticalConstants, v_guess: Array) -> tuple[S
 
 
 def _top_of_loops(isotherm: _Isotherms, T: Array, v: Array) -> tuple[Array, Array, Array, Array]:
-    """Whether there is one, and its T, v and p: the isotherm whose least slope is zero."""
+    """Seek the isotherm whose least slope is zero. Returns the least slope that was reached, with its T, v and p."""
     steps, last_coarse = jnp.asarray(np.concatenate([_COARSE, _FINE])), len(_COARSE) - 1
 
     def step(k: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -78,7 +81,7 @@ def _top_of_loops(isotherm: _Isotherms, T: Array, v: Array) -> tuple[Array, Arra
         return T * jnp.exp(jnp.where(least < 0, steps[k], -steps[k])), v, rho * GAS_CONSTANT * T * Z, least
 
     T, v, p, least = lax.fori_loop(0, len(steps), step, (T, v, T, T))
-    return (jnp.abs(least) < 0.01) & (p > 0), T, v, p
+    return least, T, v, p
 
 
 def _end(isotherm: _Isotherms, T: Array, v: Array) -> Array:
