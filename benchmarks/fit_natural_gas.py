@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxeos import fitting
-from jaxeos.fitting import optimizer, preparation, stages
+from jaxeos.fitting import optimizer
+from jaxeos.fitting.pure import fit as stages
+from jaxeos.fitting.pure import preparation
 
 RECIPE = Path(__file__).parents[1] / "fits/natural_gas/fit.toml"
 

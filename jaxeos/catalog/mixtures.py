@@ -21,7 +21,6 @@ from jaxeos.checks import check_choice, check_type, nearest, numbers
 from jaxeos.errors import ArgumentError, UnknownNameError
 from jaxeos.formats import fluid_file, mixture_file
 from jaxeos.models.cubic import FAMILIES, kind_of
-from jaxeos.models.mixture.departure import terms_from
 from jaxeos.models.mixture.function import Alphar
 from jaxeos.models.mixture.multifluid import estimated_pair
 from jaxeos.models.mixture.residual import MixingRule
@@ -204,7 +203,8 @@ def _records(model: str, components: list[Fluid], given: Records, estimate: str 
         if listed := bundled.pairs(key).get(frozenset((names[i], names[j]))):
             record = {"source": "Kunz and Wagner (2012)"} | {k: v for k, v in listed.items() if k != "names"}
             if "departure" in record:
-                record["departure"] = terms_from(table(key)["departures"][record["departure"]])
+                groups = table(key)["departures"][record["departure"]]
+                record["departure"] = fluid_file.terms_from(groups, mixture_file.DEPARTURE_TYPES)
             records[tuple(listed["names"])] = record
         elif estimate:
             records[i, j] = estimated_pair(estimate, components[i], components[j]) | {

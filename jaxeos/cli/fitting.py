@@ -3,13 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from jaxeos.cli.model_options import Estimate, ModelName, chosen_model
 from jaxeos.cli.terminal import AsJson, FluidName, print_json, printable, remark
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError, DataError, FileError
+
+if TYPE_CHECKING:
+    from jaxeos.fitting.comparison import Statistics
+    from jaxeos.fitting.driver import Progress
 
 CHECKPOINT, FAILED_REPORT = "checkpoint.json", "unconverged.html"
 
@@ -26,20 +30,21 @@ def fit(
 ) -> None:
     """Fit an equation of state to measurements. Run it again to resume after an interruption."""
     from jaxeos import fitting
-    from jaxeos.fitting.either import fit_page
-    from jaxeos.fitting.mixtures import report
-    from jaxeos.fitting.report import pages
+    from jaxeos.data.mixture_set import points_of
+    from jaxeos.fitting.report.files import REPORTS
+    from jaxeos.fitting.report.pages import fit_page
     from jaxeos.text.output import check_writable, write_file
 
     out = out or recipe.parent / "out"
     study = fitting.read_recipe(recipe)
-    is_mixture = isinstance(study, fitting.MixtureRecipe)
-    outputs = report.OUTPUTS if is_mixture else pages.OUTPUTS
+    outputs = ("mixture.json" if isinstance(study, fitting.MixtureRecipe) else "fluid.json", *REPORTS)
     check_writable(out, (*outputs, CHECKPOINT))
-    inputs = study.data if study.validation is None else study.data + study.validation
+    inputs = fitting.Measurements.concatenate(points_of(own) for own in (study.data, study.validation) if own)
     for name in outputs:
-        if (out / name).resolve() in {Path(file).resolve() for file in set(_points(inputs).file.tolist())}:
-            raise Error(f"{out / name} is one of the fit's data files and would be overwritten; choose another --out")
+        if (out / name).resolve() in {Path(file).resolve() for file in set(inputs.file.tolist())}:
+            raise FileError(
+                f"{out / name} is one of the fit's data files and would be overwritten; choose another --out"
+            )
     remark("note", inputs.notes)
     if restart:
         (out / CHECKPOINT).unlink(missing_ok=True)
@@ -48,26 +53,23 @@ def fit(
             result = fitting.fit(study, checkpoint=out / CHECKPOINT, progress=display)
         except fitting.FitFailed as failure:
             write_file(out / FAILED_REPORT, fit_page(failure.result))
-            raise Error(f"{failure}. No fluid was written; {out / FAILED_REPORT} shows where the fit stopped") from None
+            failure.args = (f"{failure}. No fluid was written; {out / FAILED_REPORT} shows where the fit stopped",)
+            raise
         display.show("writing the report")
         fitting.save_fit(result, out)
     (out / FAILED_REPORT).unlink(missing_ok=True)
     remark("note", [note for note in result.notes if note not in study.data.notes])
-    typer.echo(f"{printable((result.mixture if is_mixture else result.fluid).name)}: converged in {result.steps} steps")
+    typer.echo(f"{printable(result.name)}: converged in {result.steps} steps")
     _print_statistics(result.comparison.statistics())
     if result.held_out is not None:
-        typer.echo(f"each {study.hold_out if is_mixture else 'source'} from a fit without it")
+        typer.echo(f"each {study.hold_out if isinstance(study.hold_out, str) else 'source'} from a fit without it")
         _print_statistics(result.held_out.statistics())
     if result.validation is not None:
-        for source in dict.fromkeys(_points(result.validation.data).source.tolist()):
+        for source in dict.fromkeys(points_of(result.validation.data).source.tolist()):
             typer.echo(f"not fitted: {printable(source)}")
             _print_statistics(result.validation.statistics(source=source))
     remark("warning", result.warnings)
     typer.echo(f"wrote {', '.join(str(out / name) for name in outputs)}")
-
-
-def _points(data: Any) -> Any:
-    return getattr(data, "points", data)
 
 
 def compare(
@@ -89,21 +91,23 @@ def compare(
 
     model = chosen_model(fluid, model_name, estimate)
     options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-    data: Any
+    comparison: fitting.Comparison | fitting.MixtureComparison
     if isinstance(model, jaxeos.Fluid):
         data = fitting.read_measurements(files, molar_mass=float(model.molar_mass), compound=compound, **options)
+        remark("note", data.notes)
+        comparison = fitting.compare(model, data)
     elif compound is None:
-        data = fitting.read_mixture_measurements(files, model, **options)
+        of_mixture = fitting.read_mixture_measurements(files, model, **options)
+        remark("note", of_mixture.notes)
+        data, comparison = of_mixture.points, fitting.compare(model, of_mixture)
     else:
-        raise Error("--compound is for pure fluids; a mixture's rows are chosen by columns FLD1 and FLD2")
-    remark("note", data.notes)
-    comparison = fitting.compare(model, data)
+        raise ArgumentError("--compound is for pure fluids; a mixture's rows are chosen by columns FLD1 and FLD2")
     remark("note", [note for note in comparison.data.notes if note not in data.notes])
     unsolved = np.isnan(comparison.calculated)
     if unsolved.all():
-        raise Error(f"{model.name} has no state at any of the {len(data)} points; check the fluid and the units")
-    cases, data = {"have no state in this equation, and are not in the figures": unsolved}, _points(data)
-    if isinstance(model, jaxeos.Fluid):
+        raise DataError(f"{model.name} has no state at any of the {len(data)} points; check the fluid and the units")
+    cases = {"have no state in this equation, and are not in the figures": unsolved}
+    if isinstance(model, jaxeos.Fluid) and isinstance(comparison, fitting.Comparison):
         limits = model.limits
         outside = (limits.T_min > data.T) | (limits.T_max < data.T) | (data.p > limits.p_max)
         remark("warning", comparison.phase_warnings)
@@ -173,11 +177,12 @@ class _Display:
 
     def __enter__(self) -> "_Display":
         from rich.console import Console
-        from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+        from rich.progress import Progress as LiveProgress
+        from rich.progress import SpinnerColumn, TimeElapsedColumn
 
         console = Console(stderr=True)
         columns = SpinnerColumn(), TimeElapsedColumn(), "{task.description}"
-        self._live = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+        self._live = LiveProgress(*columns, console=console, transient=True, disable=not console.is_terminal)
         self._task, self._stage = self._live.add_task("compiling"), ""
         if console.is_terminal:
             self._live.start()
@@ -187,7 +192,7 @@ class _Display:
         if not self._live.disable:
             self._live.stop()
 
-    def __call__(self, progress: Any) -> None:
+    def __call__(self, progress: "Progress") -> None:
         self.show(progress.stage, f": step {progress.step}, cost per point {progress.cost:.4g}")
 
     def show(self, stage: str, detail: str = "") -> None:
@@ -197,7 +202,7 @@ class _Display:
         self._stage = stage
 
 
-def _print_statistics(statistics: Mapping[str, Any]) -> None:
+def _print_statistics(statistics: Mapping[str, "Statistics"]) -> None:
     typer.echo(f"{'':8}{'points':>8}{'AAD %':>11}{'bias %':>11}{'median %':>11}{'max %':>11}")
     for name, own in statistics.items():
         figures = own.aad_percent, own.bias_percent, own.median_percent, own.max_percent

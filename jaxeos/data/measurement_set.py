@@ -9,22 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxeos.arrays import Floats, Indices
 from jaxeos.data.compounds import Compound
-from jaxeos.errors import Error
+from jaxeos.data.quantities import QUANTITIES
+from jaxeos.errors import ArgumentError, DataError
 
-# Each measured quantity, and its kind of unit.
-QUANTITIES = {
-    "rho": "density",
-    "w": "speed",
-    "cp": "entropy",
-    "cv": "entropy",
-    "p_sat": "pressure",
-    "rho_liq": "density",
-    "rho_vap": "density",
-    "cp0": "entropy",
-    "B": "second_virial",
-}
+AT_T_AND_P = tuple(name for name, own in QUANTITIES.items() if own.state == "pressure")
+SATURATED = tuple(name for name, own in QUANTITIES.items() if own.state in ("liquid", "vapor"))
+SIGNED = tuple(name for name, own in QUANTITIES.items() if own.size)
 _SAME_TEMPERATURE = 5e-4
-AT_T_AND_P = ("rho", "w", "cp", "cv")
 PHASES = ("", "liquid", "vapor")
 # The arrays of text have a fixed width, so one long label would cost memory in every entry.
 MAX_SOURCE_LENGTH = 300
@@ -79,12 +70,12 @@ class Measurements:
             try:
                 arrays[name] = np.asarray(np.nan if given is None else given, dtype=np.float64)
             except (TypeError, ValueError):
-                raise Error(f"{name} must be a number or an array of numbers, in SI units") from None
+                raise ArgumentError(f"{name} must be a number or an array of numbers, in SI units") from None
         try:
             arrays = dict(zip(arrays, (a.flatten() for a in np.broadcast_arrays(*arrays.values())), strict=True))
         except ValueError:
             shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
-            raise Error(f"the arrays of measurements do not broadcast to one shape: {shapes}") from None
+            raise ArgumentError(f"the arrays of measurements do not broadcast to one shape: {shapes}") from None
         arrays["p"] = np.where(np.isin(arrays["quantity"], AT_T_AND_P), arrays["p"], np.nan)
         changes = {name: arrays.pop(f"shared {name}") for name in shared or {}}
         measurements = cls(**arrays, row=np.arange(1, arrays["T"].size + 1), shared=changes)
@@ -152,7 +143,7 @@ def validated(measurements: Measurements, locate: Callable[[int, str], str]) -> 
         ("T", _positive(m.T), "the temperature must be above 0 K"),
         ("p", _positive(m.p) | ~np.isin(m.quantity, AT_T_AND_P), "the absolute pressure must be above 0 Pa"),
         ("value", np.isfinite(m.value), "the value must be finite"),
-        ("value", (m.value > 0) | (m.quantity == "B"), "the value must be positive"),
+        ("value", (m.value > 0) | np.isin(m.quantity, SIGNED), "the value must be positive"),
         ("u", _positive(m.u) | np.isnan(m.u), "the uncertainty must be positive"),
         ("u", _positive(m.u_independent) | ~is_shared, "the uncertainty must exceed the shared errors, its parts"),
         ("weight", _positive(m.weight) | (m.weight == 0), "the weight must be zero or positive"),
@@ -164,7 +155,7 @@ def validated(measurements: Measurements, locate: Callable[[int, str], str]) -> 
             found = getattr(m, name)[index].item()
             shown = repr(found) if isinstance(found, str) else f"{found:.9g}".replace("nan", "missing")
             more = f" ({others} more like it)" if others else ""
-            raise Error(f"{locate(index, name)}: {rule}, but it is {shown}{more}")
+            raise DataError(f"{locate(index, name)}: {rule}, but it is {shown}{more}")
     return m
 
 

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxeos.api.composition import checked_fractions
 from jaxeos.arrays import Floats
+from jaxeos.checks import check_choice
 from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
-from jaxeos.errors import Error
+from jaxeos.errors import ArgumentError
 
-SATURATED = {"p_bubble": "liquid", "p_dew": "vapor"}
-QUANTITIES = (*AT_T_AND_P, *SATURATED)
+BUBBLE_AND_DEW = {"p_bubble": "liquid", "p_dew": "vapor"}
+MIXTURE_QUANTITIES = (*AT_T_AND_P, *BUBBLE_AND_DEW)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,17 +31,16 @@ class MixtureMeasurements:
     @classmethod
     def of(cls, quantity: str, *, names: Sequence[str], x: ArrayLike, **columns: Any) -> "MixtureMeasurements":
         """Checked measurements of rho, w, cp, cv, p_bubble or p_dew. The `columns` are as for `Measurements.of`."""
-        if quantity not in QUANTITIES:
-            raise Error(f"the quantity must be one of {', '.join(QUANTITIES)}; got {quantity!r:.60}")
+        check_choice("quantity", quantity, MIXTURE_QUANTITIES)
         fractions = np.asarray(checked_fractions("x", x, names))
-        if quantity in SATURATED:
-            quantity, columns = "p_sat", columns | {"phase": SATURATED[quantity]}
+        if quantity in BUBBLE_AND_DEW:
+            quantity, columns = "p_sat", columns | {"phase": BUBBLE_AND_DEW[quantity]}
         try:
             shape = np.broadcast_shapes(fractions.shape[:-1], *map(np.shape, columns.values()))
         except ValueError:
-            raise Error(f"x of shape {fractions.shape} does not broadcast with the other arrays") from None
+            raise ArgumentError(f"x of shape {fractions.shape} does not broadcast with the other arrays") from None
         if np.isnan(fractions).any():
-            raise Error("x has a missing value")
+            raise ArgumentError("x has a missing value")
         rows = np.broadcast_to(fractions, (*shape, len(names))).reshape(-1, len(names))
         return cls(tuple(names), Measurements.of(np.full(shape, quantity), **columns), rows)
 
@@ -48,7 +48,7 @@ class MixtureMeasurements:
     def concatenate(cls, parts: Iterable["MixtureMeasurements"]) -> "MixtureMeasurements":
         parts = list(parts)
         if len({part.names for part in parts}) != 1:
-            raise Error("measurements can be joined only if they have the same components, in the same order")
+            raise ArgumentError("measurements can be joined only if they have the same components, in the same order")
         points = Measurements.concatenate(part.points for part in parts)
         return cls(parts[0].names, points, np.concatenate([part.x for part in parts]))
 
@@ -60,7 +60,7 @@ class MixtureMeasurements:
     @property
     def counts(self) -> dict[str, int]:
         """The number of entries of each quantity present."""
-        return {name: count for name in QUANTITIES if (count := int(np.sum(self.quantity == name)))}
+        return {name: count for name in MIXTURE_QUANTITIES if (count := int(np.sum(self.quantity == name)))}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -73,8 +73,21 @@ class MixtureMeasurements:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, selection: Any) -> "MixtureMeasurements":
-        return replace(self, points=self.points[selection], x=np.atleast_2d(self.x[selection]))
+    def __getitem__(self, selection: ArrayLike | slice) -> "MixtureMeasurements":
+        return replace(self, points=self.points[selection], x=np.atleast_2d(self.x[selection]))  # type: ignore[index]
 
     def __repr__(self) -> str:
         return f"MixtureMeasurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
+
+
+Data = TypeVar("Data", Measurements, MixtureMeasurements)
+
+
+def points_of(data: Measurements | MixtureMeasurements) -> Measurements:
+    return data.points if isinstance(data, MixtureMeasurements) else data
+
+
+def with_points(data: Data, **changes: Any) -> Data:
+    """A copy with these fields of its `Measurements` changed."""
+    points = replace(points_of(data), **changes)
+    return replace(data, points=points) if isinstance(data, MixtureMeasurements) else points

@@ -3,19 +3,19 @@
 from jaxeos.data.measurements import Measurements, read_measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.tables.mixture_reader import read_mixture_measurements
-from jaxeos.fitting.acoustic import AcousticIsotherm, acoustic_isotherms, fit_square_well
-from jaxeos.fitting.anchors import Anchor
-from jaxeos.fitting.assessment import Assessment, check
-from jaxeos.fitting.comparison import Comparison
-from jaxeos.fitting.constraints import DEFAULT_CONSTRAINTS, Constraint
-from jaxeos.fitting.either import compare, save_fit
-from jaxeos.fitting.fitter import fit
-from jaxeos.fitting.mixtures.comparison import MixtureComparison
-from jaxeos.fitting.mixtures.fitter import MixtureFitResult
-from jaxeos.fitting.mixtures.recipe import MixtureRecipe
-from jaxeos.fitting.recipe import Recipe
-from jaxeos.fitting.recipe_file import read_recipe
-from jaxeos.fitting.result import FitFailed, FitResult
+from jaxeos.fitting.api import compare, fit, read_recipe
+from jaxeos.fitting.mixture.comparison import MixtureComparison
+from jaxeos.fitting.mixture.fit import MixtureFitResult
+from jaxeos.fitting.mixture.recipe import MixtureRecipe
+from jaxeos.fitting.pure.acoustic import AcousticIsotherm, acoustic_isotherms, fit_square_well
+from jaxeos.fitting.pure.anchors import Anchor
+from jaxeos.fitting.pure.assessment import Assessment, check
+from jaxeos.fitting.pure.comparison import Comparison
+from jaxeos.fitting.pure.constraints import DEFAULT_CONSTRAINTS, Constraint
+from jaxeos.fitting.pure.recipe import Recipe
+from jaxeos.fitting.pure.result import FitResult
+from jaxeos.fitting.report.files import save_fit
+from jaxeos.fitting.result import FitFailed
 from jaxeos.fitting.uncertainty import standard_uncertainty
 from jaxeos.formats.ancillaries import Ancillary, fit_ancillaries
 

@@ -3,7 +3,7 @@
 The results are gathered on every process, so that all of them take the same steps with the small linear algebra.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
@@ -11,13 +11,11 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jaxeos.arrays import Floats
-from jaxeos.errors import Error
-
-CHUNK = 128
+from jaxeos._jax.compiler import jit_with_options
+from jaxeos.arrays import Indices
+from jaxeos.checks import check_type
 
 _mesh: ContextVar[Mesh | None] = ContextVar("mesh", default=None)
 
@@ -25,8 +23,8 @@ _mesh: ContextVar[Mesh | None] = ContextVar("mesh", default=None)
 @contextmanager
 def shared_over(mesh: Mesh | None) -> Iterator[None]:
     """Within this, every `Kernel` runs on all the devices of the mesh."""
-    if mesh is not None and not isinstance(mesh, Mesh):
-        raise Error(f'mesh must be a jax.sharding.Mesh, such as Mesh(jax.devices(), "batch"); got {mesh!r:.80}')
+    if mesh is not None:
+        check_type("mesh", mesh, Mesh, 'a jax.sharding.Mesh, such as Mesh(jax.devices(), "batch")')
     token = _mesh.set(_mesh.get() if mesh is None else Mesh(mesh.devices.ravel(), "states", (AxisType.Auto,)))
     try:
         yield
@@ -35,34 +33,52 @@ def shared_over(mesh: Mesh | None) -> Iterator[None]:
 
 
 class Kernel:
-    """A function of static arguments, coefficients and arrays of states, compiled for any number of states."""
+    """A function of static arguments, a model's arrays and arrays of states, compiled for any number of states.
 
-    def __init__(self, function: Callable[..., Array], compiler_options: dict[str, Any] | None = None) -> None:
-        self._function, self._options = function, compiler_options
+    A `staged` one compiles its parts by itself, and on one device is called as it is.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        options: Mapping[str, str] | None = None,
+        *,
+        chunk: int = 128,
+        staged: bool = False,
+    ) -> None:
+        self._function, self._options, self._chunk, self._staged = function, options, chunk, staged
         self._compiled = cache(self._compile)
 
-    def __call__(self, static: tuple[Any, ...], table: Floats, *inputs: Any, columns: Any = slice(None)) -> Floats:
-        """These columns of the result, which has a row for each state."""
-        mesh, count = _mesh.get(), len(inputs[0])
-        length = CHUNK * (1 if mesh is None else mesh.size)
-        size = max(-(-count // length), 1) * length
-        padded = [np.concatenate([array, np.ones(size - count, array.dtype)]).reshape(-1, length) for array in inputs]
-        chunks = [self._compiled(mesh)(static, table, chunk) for chunk in zip(*padded, strict=True)]
-        return np.concatenate([np.asarray(chunk)[:, columns] for chunk in chunks])[:count]
+    def __call__(
+        self, static: tuple[Hashable, ...], model: object, *inputs: object, columns: Indices | slice = slice(None)
+    ) -> Any:
+        """These columns of the result. It has a row for each state, as have the `inputs`; all may be pytrees."""
+        mesh, count = _mesh.get(), len(jax.tree.leaves(inputs)[0])
+        length = self._chunk * (1 if mesh is None else mesh.size)
+        chunks = [
+            self._compiled(mesh)(static, model, jax.tree.map(partial(_chunk, start, length), inputs))
+            for start in range(0, max(count, 1), length)
+        ]
+        return jax.tree.map(lambda *own: np.concatenate([np.asarray(x)[..., columns] for x in own])[:count], *chunks)
 
-    def _compile(self, mesh: Mesh | None) -> Callable[..., Array]:
-        def on_one_device(static: tuple[Any, ...], table: Array, chunk: tuple[Array, ...]) -> Array:
-            return self._function(*static, table, *chunk)
+    def _compile(self, mesh: Mesh | None) -> Callable[..., Any]:
+        def on_one_device(static: tuple[Hashable, ...], model: object, chunk: tuple[object, ...]) -> object:
+            return self._function(*static, model, *chunk)
 
-        jit = partial(jax.jit, static_argnums=0, compiler_options=self._options)
+        jit = partial(jit_with_options, options=self._options, static_argnums=0)
         if mesh is None:
-            return jit(on_one_device)
+            return on_one_device if self._staged else jit(on_one_device)
         whole, divided = PartitionSpec(), PartitionSpec("states")
+        spread = partial(jax.shard_map, mesh=mesh, in_specs=(whole, divided), out_specs=divided, check_vma=False)
 
-        def on_all_devices(static: tuple[Any, ...], table: Array, chunk: tuple[Array, ...]) -> Array:
-            own = partial(on_one_device, static)
-            return jax.shard_map(own, mesh=mesh, in_specs=(whole, divided), out_specs=divided, check_vma=False)(
-                table, chunk
-            )
+        def on_all_devices(static: tuple[Hashable, ...], model: object, chunk: tuple[object, ...]) -> object:
+            return spread(partial(on_one_device, static))(model, chunk)
 
         return jit(on_all_devices, out_shardings=NamedSharding(mesh, whole))
+
+
+def _chunk(start: int, length: int, array: np.ndarray) -> np.ndarray:
+    """What is missing at the end is NaN, on which no solver iterates."""
+    chunk = np.full((length, *array.shape[1:]), np.nan if array.dtype.kind == "f" else 0, array.dtype)
+    chunk[: len(array) - start] = array[start : start + length]
+    return chunk

@@ -19,8 +19,11 @@ _MAX_PIECES = 300
 _DAMPING_RANGE = (1e-10, 1e14)
 
 
-class Trial(NamedTuple):
-    """The residuals at `x`. Of `bounds` only the positive ones count. NaN marks a row that does not exist here."""
+class TrialPoint(NamedTuple):
+    """The residuals at `x`. Of `bounds` only the positive ones count. NaN marks a row that does not exist here.
+
+    `context` is the problem's own: whatever it needs for the Jacobian here.
+    """
 
     x: Floats
     residuals: Floats
@@ -29,9 +32,9 @@ class Trial(NamedTuple):
 
 
 class Problem(Protocol):
-    def evaluate(self, x: Floats, near: Trial) -> Trial: ...
+    def evaluate(self, x: Floats, near: TrialPoint) -> TrialPoint: ...
 
-    def jacobians(self, trial: Trial) -> tuple[Floats, Floats]:
+    def jacobians(self, trial: TrialPoint) -> tuple[Floats, Floats]:
         """Of the residuals and of the bounds."""
 
     def loss(self, residuals: Floats) -> tuple[Floats, Floats]:
@@ -42,18 +45,18 @@ class Problem(Protocol):
 
 
 class Minimum(NamedTuple):
-    trial: Trial
+    trial: TrialPoint
     converged: bool
     iterations: int
 
 
 def minimize(
     problem: Problem,
-    trial: Trial,
+    trial: TrialPoint,
     *,
     max_iterations: int,
     tolerance: float,
-    on_step: Callable[[Trial, float], None] = lambda *_: None,
+    on_step: Callable[[TrialPoint, float], None] = lambda *_: None,
 ) -> Minimum:
     """Descend until the cost, a χ², falls by less than the fraction `tolerance` in eight steps."""
     damping, gains = 1.0, []
@@ -82,7 +85,9 @@ def minimize(
     return Minimum(trial, False, max_iterations)
 
 
-def _corrected_step(problem: Problem, model: "_LinearModel", here: Trial, damping: float) -> tuple[Trial, float, float]:
+def _corrected_step(
+    problem: Problem, model: "_LinearModel", here: TrialPoint, damping: float
+) -> tuple[TrialPoint, float, float]:
     """A step, bent to follow a curved valley: what the linear model missed is added to it and it is solved again.
 
     This is geodesic acceleration (Transtrum and Sethna 2012), repeated, since residuals cost far less than Jacobians.
@@ -104,15 +109,15 @@ def _corrected_step(problem: Problem, model: "_LinearModel", here: Trial, dampin
     return best, best_gain, expected
 
 
-def _costs(problem: Problem, trial: Trial) -> Floats:
+def _costs(problem: Problem, trial: TrialPoint) -> Floats:
     return np.concatenate([problem.loss(trial.residuals)[0], np.maximum(trial.bounds, 0) ** 2])
 
 
-def total_cost(problem: Problem, trial: Trial) -> float:
+def total_cost(problem: Problem, trial: TrialPoint) -> float:
     return float(np.nansum(_costs(problem, trial)))
 
 
-def _gain(problem: Problem, old: Trial, new: Trial) -> float:
+def _gain(problem: Problem, old: TrialPoint, new: TrialPoint) -> float:
     before, after = _costs(problem, old), _costs(problem, new)
     return float(np.nansum(before - after) - _LOST_ROW_COST * np.sum(np.isnan(after) & ~np.isnan(before)))
 
@@ -120,7 +125,7 @@ def _gain(problem: Problem, old: Trial, new: Trial) -> float:
 class _LinearModel:
     """The problem linearised at one trial, with the loss's weights frozen there."""
 
-    def __init__(self, problem: Problem, trial: Trial) -> None:
+    def __init__(self, problem: Problem, trial: TrialPoint) -> None:
         self.jacobian, self.bound_jacobian = problem.jacobians(trial)
         self.cost = total_cost(problem, trial)
         self._trial = trial

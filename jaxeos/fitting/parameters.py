@@ -1,25 +1,23 @@
-"""An equation's coefficients as one vector, each with a name such as "residual[0].n[2]" or "ideal.c0"."""
+"""A model's coefficients as one vector, each named by its path, such as "residual[0].n[2]" or "kij[0][1]"."""
 
-import difflib
 import re
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxeos.arrays import Floats, Mask
-from jaxeos.errors import Error
+from jaxeos.arrays import Floats, Indices, Mask
+from jaxeos.checks import check_choice
 
 Tree = TypeVar("Tree")
 
-_GROUP = re.compile(r"^residual\[\d+\]\.")
-# No measurement that a fit takes depends on the zeros of h and s; the others are not adjustable by nature.
-_CONSTANTS = ("molar_mass", "gas_constant", "blend", "ideal.a1", "ideal.a2", "ideal.b")
+_GROUP = re.compile(r"^(residual\[\d+\]|departures\[\d+\](\.terms\[\d+\])?)\.")
 
 
-def names_of(model: Any) -> list[str]:
+def names_of(model: object) -> list[str]:
     names = []
     for path, leaf in jax.tree.leaves_with_path(eqx.filter(model, eqx.is_inexact_array)):
         stem = jax.tree_util.keystr(path).removeprefix(".")
@@ -27,46 +25,46 @@ def names_of(model: Any) -> list[str]:
     return names
 
 
-def values_of(model: Any) -> Floats:
+def values_of(model: object) -> Floats:
     return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(model) if eqx.is_inexact_array(leaf)])
 
 
-def with_values(model: Tree, values: Any) -> Tree:
-    """`model` with the coefficients in `values`, which may be traced."""
+def with_values(model: Tree, values: Floats | jax.Array, positions: Indices | None = None) -> Tree:
+    """`model` with these values, which may be traced, at these positions of its vector; by default at all."""
+    positions = np.arange(len(values)) if positions is None else positions
     leaves, structure = jax.tree.flatten(model)
     start = 0
-    for position, leaf in enumerate(leaves):
+    for k, leaf in enumerate(leaves):
         if eqx.is_inexact_array(leaf):
-            piece = values[start : start + leaf.size].reshape(leaf.shape)
-            leaves[position] = piece if isinstance(piece, jax.Array) else jax.device_put(np.array(piece))
+            if len(own := np.flatnonzero((positions >= start) & (positions < start + leaf.size))):
+                leaves[k] = _with_entries(leaf, positions[own] - start, values[own])
             start += leaf.size
     return jax.tree.unflatten(structure, leaves)
 
 
+def _with_entries(leaf: jax.Array, places: Indices, values: Floats | jax.Array) -> jax.Array:
+    if isinstance(values, jax.Array):
+        return jnp.ravel(leaf).astype(float).at[places].set(values).reshape(leaf.shape)
+    changed = np.array(leaf, float)  # through NumPy, so that nothing is compiled
+    changed.flat[places] = values
+    return jax.device_put(changed)
+
+
+def field_of(name: str) -> str:
+    return name.rpartition(".")[2].partition("[")[0]
+
+
 def matching(names: Sequence[str], *patterns: str) -> Mask:
-    """The names that start with a pattern. The group may be left out: "eta" means every residual term's η."""
-    starts = tuple(pattern + end for pattern in patterns for end in ".[")
+    """The names that start with a pattern. The group may be left out: "eta" means every term's η. [i,j] is [i][j]."""
+    starts = tuple(re.sub(r"(?<=\d), *(?=\d)", "][", pattern) + end for pattern in patterns for end in ".[")
     return np.array(
         [any(f"{form}.".startswith(starts) for form in (name, _GROUP.sub("", name))) for name in names], bool
     )
 
 
-def choose_free(names: Sequence[str], default: Mask, *, free: Sequence[str], fixed: Sequence[str]) -> Mask:
-    """`default`, changed by the patterns. Where they overlap, the one that names fewer coefficients decides."""
-    if both := set(free) & set(fixed):
-        raise Error(f"{', '.join(sorted(both))} cannot be both free and fixed")
-    adjustable = ~matching(names, *_CONSTANTS)
-    rules = [(pattern, True) for pattern in free] + [(pattern, False) for pattern in fixed]
-    masks = [matching(names, pattern) for pattern, _ in rules]
-    chosen = default.copy()
-    for mask, (pattern, is_free) in sorted(zip(masks, rules, strict=True), key=lambda rule: -rule[0].sum()):
-        if not mask.any():
-            stems = list(dict.fromkeys(re.sub(r"\[\d+\]$", "", name) for name in np.array(names)[adjustable]))
-            close = difflib.get_close_matches(pattern, stems, n=1)
-            hint = f"did you mean {close[0]!r}? " if close else ""
-            raise Error(f"no coefficient is called {pattern!r}; {hint}the equation has {', '.join(stems)}")
-        if is_free and not (mask & adjustable).any():
-            raise Error(f"{pattern} cannot be fitted: no measurement determines it")
-        # The exponents of a cp0 polynomial are freed only by their own name, not by "ideal".
-        chosen[mask & ~matching(names, "ideal.t") if is_free and pattern == "ideal" else mask] = is_free
-    return chosen & adjustable
+def named_by(names: Sequence[str], pattern: str) -> Mask:
+    """`matching` for a pattern from the user, which must name something."""
+    if not (mask := matching(names, pattern)).any():
+        stems = [re.sub(r"(\[\d+\])+$", "", name) for name in names]
+        check_choice("coefficient", pattern, dict.fromkeys([*(_GROUP.sub("", stem) for stem in stems), *stems]))
+    return mask

@@ -1,147 +1,107 @@
-"""Read a recipe from a TOML file. Its keys are listed in docs/recipes.md."""
+"""The entries that the recipe files of pure fluids and of mixtures have in common."""
 
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import fields
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxeos.data.measurements import Measurements, read_measurements
-from jaxeos.errors import Error, within
-from jaxeos.fitting.anchors import Anchor
-from jaxeos.fitting.constraints import Constraint
-from jaxeos.fitting.mixtures.recipe_file import mixture_recipe
-from jaxeos.fitting.recipe import MAX_POINTS, Recipe
-from jaxeos.fitting.recipe_entries import (
-    TOP_LEVEL,
-    data_files,
-    named_fluid,
-    number_list,
-    relative_uncertainty,
-    terms_of,
-)
-from jaxeos.models.ideal import IdealGas
-from jaxeos.text.toml_file import check_keys, check_version, each_table, read_toml, relative, typed
-from jaxeos.text.units import parse_quantity
+from jaxeos.api.fluid import Fluid
+from jaxeos.bundled import Document
+from jaxeos.catalog.fluids import fluid
+from jaxeos.checks import check_choice, check_number
+from jaxeos.data.mixture_set import Data
+from jaxeos.errors import FileError, within
+from jaxeos.fitting.recipe import MAX_POINTS
+from jaxeos.models.terms import ExponentialTerms, GaussianTerms, PowerTerms, Terms
+from jaxeos.models.virial import SquareWellVirial
+from jaxeos.text.toml_file import check_keys, relative, typed
 
 VERSION = 1
-_KINDS_OF_OPTIONS: dict[str, type] = {
-    **dict.fromkeys(("phase", "loss", "search"), str),
-    **dict.fromkeys(("free", "fixed"), list),
-    **dict.fromkeys(("default_constraints", "critical_conditions", "corresponding_states"), bool),
-    **dict.fromkeys(("extend", "hold_out"), bool),
-    **dict.fromkeys(("max_terms", "max_iterations"), int),
-    "novelty": float,
-    "weights": dict,
-}
-_SECTIONS = ("version", "data", "start", "fluid", "terms", "cp0", "uncertainty", "constraints", "anchors", "validation")
-_CONSTANTS = {
-    "molar_mass": "molar_mass",
-    "T_critical": "temperature",
-    "rho_critical": "density",
-    "p_critical": "pressure",
+TOP_LEVEL = (
+    *("version", "data", "validation", "start", "phase", "loss", "search", "free", "fixed", "weights", "objective"),
+    *("default_constraints", "critical_conditions", "corresponding_states", "extend", "hold_out"),
+    *("max_terms", "max_iterations"),
+)
+_SECTIONS = ("version", "data", "validation", "start", "terms", "uncertainty")
+_FILE_OPTIONS = ("compound", "sheet", "decimal", "encoding")
+_TERM_TYPES: dict[str, type[Terms]] = {
+    "power": PowerTerms,
+    "exponential": ExponentialTerms,
+    "gaussian": GaussianTerms,
+    "square_well": SquareWellVirial,
 }
 
 
-def read_recipe(path: str | PathLike[str]) -> Any:
-    """The recipe in a file, with its measurements read: a `Recipe`, or with a table [mixture] a `MixtureRecipe`."""
-    path = Path(path)
-    document = read_toml(path, "a recipe")
-    with within(str(path)):
-        check_version(document, VERSION, "the recipe")
-    return mixture_recipe(document, path) if "mixture" in document else _pure_recipe(document, path)
+def read_options(document: Document, kinds: Mapping[str, type], *sections: str) -> dict[str, Any]:
+    """The plain options, as arguments of a recipe. `kinds` and `sections` are the keys beyond the common ones."""
+    grouping = bool if isinstance(document.get("hold_out"), bool) else str
+    kinds = {"free": list, "loss": str, "weights": dict, "max_iterations": int, "hold_out": grouping, **kinds}
+    check_keys(document, (*_SECTIONS, *sections, *kinds))
+    options = {key: typed(document, key, kind) for key, kind in kinds.items() if key in document}
+    with within("[uncertainty]"):
+        stated = typed(document, "uncertainty", dict, {})
+        return options | {"uncertainty": {name: fraction(name, text, "0.01 %") for name, text in stated.items()}}
 
 
-def _pure_recipe(document: dict[str, Any], path: Path) -> Recipe:
-    with within(str(path)):
-        _check_keys(document, (*_SECTIONS, *_KINDS_OF_OPTIONS))
-        options = {key: typed(document, key, kind) for key, kind in _KINDS_OF_OPTIONS.items() if key in document}
-        with within("[fluid]"):
-            options |= _constants(typed(document, "fluid", dict, {}))
-        start = named_fluid(typed(document, "start", str), path.parent) if "start" in document else None
-        if start is None and "molar_mass" not in options:
-            raise Error('[fluid] needs molar_mass, T_critical and rho_critical, such as molar_mass = "114.04 g/mol"')
-        options["terms"] = each_table(document, "terms", terms_of)
-        options["constraints"] = each_table(document, "constraints", _constraint)
-        options["anchors"] = [anchor for own in each_table(document, "anchors", _anchors) for anchor in own]
-        with within("[cp0]"):
-            options["ideal"] = _ideal_gas(typed(document, "cp0", dict), path.parent) if "cp0" in document else None
-        with within("[uncertainty]"):
-            stated = typed(document, "uncertainty", dict, {})
-            options["uncertainty"] = {
-                quantity: relative_uncertainty(quantity, text) for quantity, text in stated.items()
-            }
-        if not document.get("data"):
-            raise Error('the recipe needs measurements: data = ["density.csv", ...], above the first [heading]')
-        files, unseen = (data_files(document, key, path.parent) for key in ("data", "validation"))
-    molar_mass = options["molar_mass"] if start is None or "molar_mass" in options else float(start.molar_mass)
-    data = _measurements(files, molar_mass)
-    options["validation"] = _measurements(unseen, molar_mass) if unseen else None
-    with within(str(path)):
-        return Recipe(data=data, start=start, **options)
+def read_data(document: Document, folder: Path, read: Callable[..., Data]) -> tuple[Data, Data | None]:
+    """The measurements to fit, and those for validation. `read` takes a path and the options of a file."""
+    if not document.get("data"):
+        raise FileError('the recipe needs measurements: data = ["density.csv", ...], above the first [heading]')
 
-
-def _check_keys(table: dict[str, Any], known: Iterable[str], required: Iterable[str] = ()) -> None:
-    check_keys(table, known, required, top_level=TOP_LEVEL)
-
-
-def _constants(table: dict[str, Any]) -> dict[str, Any]:
-    _check_keys(table, ("name", "citation", "gas_constant", *_CONSTANTS))
-    options: dict[str, Any] = {key: typed(table, key, str) for key in ("name", "citation") if key in table}
-    for key, kind in (_CONSTANTS | {"gas_constant": "entropy"}).items():
-        if key in table:
+    def joined(key: str) -> Data:
+        seen, parts = [], []
+        for entry in document[key] if isinstance(document[key], list) else [document[key]]:
             with within(key):
-                if not isinstance(table[key], str):
-                    raise Error(f'give the unit too, in quotes: "{table[key]} ..."')
-                # With a molar mass of one, the gas constant stays per mole.
-                molar_mass = 1.0 if key == "gas_constant" else options.get("molar_mass")
-                options[key] = parse_quantity(table[key], kind, molar_mass=molar_mass)
-    return options
+                path, options = _data_file(entry if isinstance(entry, dict) else {"file": entry}, folder)
+            if (os.path.realpath(path), options) in seen:
+                raise FileError(f"{path} is listed twice; to make it count double, give its source a weight")
+            seen.append((os.path.realpath(path), options))
+            parts.append(read(path, **options))
+            if sum(map(len, parts)) > MAX_POINTS:
+                raise FileError(f"a fit takes at most {MAX_POINTS} points, and {path} goes beyond that")
+        return parts[0].concatenate(parts)
+
+    return joined("data"), None if document.get("validation", []) == [] else joined("validation")
 
 
-def _constraint(table: dict[str, Any]) -> Constraint:
-    _check_keys(table, (field.name for field in fields(Constraint)), ("property", "range"))
-    return Constraint(**table)
+def _data_file(table: Document, folder: Path) -> tuple[Path, dict[str, Any]]:
+    check_keys(table, ("file", *_FILE_OPTIONS), ("file",))
+    options = {key: typed(table, key, list if key == "compound" else str) for key in table if key != "file"}
+    if not all(isinstance(name, str) for name in options.get("compound", ())):
+        raise FileError("compound must be a name or a list of names")
+    return beside(folder, typed(table, "file", str)), options
 
 
-def _anchors(table: dict[str, Any]) -> list[Anchor]:
-    """One for each property that the table lists."""
-    _check_keys(table, (field.name for field in fields(Anchor)), ("property", "T", "tolerance"))
-    options = dict(table)
-    if (tolerance := relative(table["tolerance"])) is None:
-        raise Error(f'`tolerance` is a relative change such as "0.003 %"; got {table["tolerance"]!r:.80}')
-    for key, kind in (("T", "temperature"), ("p", "pressure")):
-        if key in table:
-            with within(key):
-                options[key] = tuple(parse_quantity(end, kind) for end in typed(table, key, list))
-    if not (names := typed(table, "property", list)):
-        raise Error("`property` is empty")
-    options["tolerance"] = tolerance
-    del options["property"]
-    return [Anchor(property=name, **options) for name in names]
+def number_list(table: Document, key: str) -> list[float]:
+    for value in (values := typed(table, key, list, [])):
+        check_number(f"each of {key}", value)
+    return values
 
 
-def _ideal_gas(table: dict[str, Any], folder: Path) -> IdealGas:
-    if "fluid" in table:
-        _check_keys(table, ("fluid",))
-        return named_fluid(typed(table, "fluid", str), folder).ideal
-    _check_keys(table, ("fluid", "c", "t", "v", "theta"), ("c",))
-    c = number_list(table, "c")
-    t = number_list(table, "t") if "t" in table else list(range(len(c)))
-    if len(set(t)) != len(c) or len(t) != len(c):
-        raise Error("c and t must be equally long, with no exponent twice")
-    return IdealGas.from_polynomial(
-        dict(zip(t, c, strict=True)), v=number_list(table, "v"), theta=number_list(table, "theta")
-    )
+def fraction(name: str, text: object, example: str) -> float:
+    if (value := relative(text)) is None:
+        raise FileError(f'{name} must be a relative value such as "{example}" or "50 ppm"; got {text!r:.80}')
+    return value
 
 
-def _measurements(files: list[tuple[Path, dict[str, Any]]], molar_mass: float) -> Measurements:
-    parts: list[Measurements] = []
-    for position, (path, options) in enumerate(files):
-        if any((os.path.realpath(path), options) == (os.path.realpath(file), own) for file, own in files[:position]):
-            raise Error(f"{path} is listed twice; to make it count double, give its source a weight")
-        parts.append(read_measurements(path, molar_mass=molar_mass, **options))
-        if sum(map(len, parts)) > MAX_POINTS:
-            raise Error(f"a fit takes at most {MAX_POINTS} points, and {path} goes beyond that")
-    return Measurements.concatenate(parts)
+def beside(folder: Path, text: str) -> Path:
+    """A path of a recipe, which may have been written on Windows."""
+    literal = folder / Path(text).expanduser() if text.startswith("~/") else folder / text
+    return literal if "\\" not in text or literal.exists() else folder / text.replace("\\", "/")
+
+
+def named_fluid(text: str, folder: Path) -> Fluid:
+    return fluid(beside(folder, text) if re.search(r"[/\\]|\.(json|fld)$", text, re.IGNORECASE) else text)
+
+
+def terms_of(table: Document) -> Terms:
+    check_choice("type", name := table.get("type", "power"), _TERM_TYPES)
+    keys = [field.name for field in fields(_TERM_TYPES[name])]
+    optional = ("n", "l") if name == "power" else ("n",)
+    check_keys(table, ("type", *keys), [key for key in keys if key not in optional], top_level=TOP_LEVEL)
+    given = {key: number_list(table, key) for key in keys if key in table}
+    if not (count := max(map(len, given.values()))):
+        raise FileError("the lists are empty")
+    return _TERM_TYPES[name](**{key: given.get(key, [0] * count) for key in keys})

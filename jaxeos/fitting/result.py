@@ -1,66 +1,67 @@
-"""What a fit returns."""
+"""What every fit returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats, Mask
+from jaxeos.data.mixture_set import points_of
 from jaxeos.errors import Error
-from jaxeos.fitting.comparison import Comparison
-from jaxeos.fitting.search import SearchStep
-from jaxeos.fitting.shapes import Verdict
-from jaxeos.fitting.shared_errors import SharedError
+from jaxeos.fitting.comparison import BaseComparison
 from jaxeos.fitting.uncertainty import Coefficient
-from jaxeos.fitting.weighting import OUTLIER_THRESHOLD
+
+OUTLIER_THRESHOLD = 4.0
+
+Deviations = TypeVar("Deviations", bound=BaseComparison)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FitResult:
-    """The fitted fluid, which carries its range and covariance, and the evidence for it."""
-
-    fluid: Fluid
-    comparison: Comparison
+class BaseResult(Generic[Deviations]):
+    comparison: Deviations
     uncertainty: Floats
     """Each point's standard uncertainty as the fit used it: the stated one or more, or else the estimated one."""
     coefficients: tuple[Coefficient, ...]
-    property_uncertainty: dict[str, tuple[float, float]]
-    """The median and the largest standard uncertainty in % of rho, w, cp and cv, over the states of the data."""
-    constraints: tuple[Verdict, ...]
-    search: tuple[SearchStep, ...]
     steps: int
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     failure: str = ""
     """Why the equation must not be used; empty but in the result that a `FitFailed` carries."""
-    shared_errors: tuple[SharedError, ...] = ()
-    corrections: Floats | float = 0.0
-    """What the shared errors, as the fit finds them, add to each measured value. `uncertainty` is then without them."""
-    validation: Comparison | None = None
-    validation_uncertainty: Floats | None = None
-    """The equation's standard uncertainty at each point of `validation`."""
-    held_out: Comparison | None = None
-    """With `hold_out`: the points of each source beside a fit that did not see that source."""
-    changes: dict[str, Floats] = field(default_factory=dict)
-    """For a fit of `start` itself: by how many % rho, w, cp and cv have moved, at each point of the data."""
+    validation: Deviations | None = None
+    held_out: Deviations | None = None
+    """With `hold_out`: the points of each group beside a fit that did not see that group."""
+
+    @property
+    def name(self) -> str:
+        raise NotImplementedError
 
     @property
     def normalized_deviations(self) -> Floats:
-        return (self.comparison.data.value + self.corrections - self.comparison.calculated) / self.uncertainty
+        return (points_of(self.comparison.data).value - self.comparison.calculated) / self.uncertainty
 
     @property
     def outliers(self) -> Mask:
         """The points more than four standard uncertainties from the equation. They were in the fit too."""
         return np.abs(self.normalized_deviations) > OUTLIER_THRESHOLD
 
+    def remarks(self) -> np.ndarray:
+        cases = {
+            "no solution": np.isnan(self.comparison.calculated),
+            "not fitted": points_of(self.comparison.data).weight == 0,
+            "outlier": self.outliers,
+            "other phase": getattr(self.comparison, "other_branch", False),
+            "phase in doubt": getattr(self.comparison, "disputed", False),
+        }
+        return np.select(list(cases.values()), list(cases), "")
+
     def __repr__(self) -> str:
         figures = (f"{name} {own.aad_percent:.3g} %" for name, own in self.comparison.statistics().items())
-        return f"FitResult({self.fluid.name!r}, AAD: {', '.join(figures)}; {len(self.warnings)} warnings)"
+        return f"{type(self).__name__}({self.name!r}, AAD: {', '.join(figures)}; {len(self.warnings)} warnings)"
 
 
 class FitFailed(Error):
     """The fit did not converge, or its equation does not describe the data. `result` shows where it stopped."""
 
-    def __init__(self, result: FitResult) -> None:
+    def __init__(self, result: BaseResult) -> None:
         super().__init__(result.failure)
         self.result = result

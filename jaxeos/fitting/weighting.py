@@ -1,64 +1,51 @@
-"""How much each point counts: its uncertainty, the scatter of its source, and a robust loss."""
+"""How much each point counts: the scatter of its source, what it shares with its neighbours, and a robust loss."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from jaxeos.arrays import Floats, Mask
+from jaxeos.arrays import Floats
+from jaxeos.fitting.observations import Observations, Values
 
-# Relative, for points that state none. They are first guesses: the fit replaces them with the scatter it finds.
-TYPICAL_UNCERTAINTY = {
-    "rho": 5e-4,
-    "w": 5e-4,
-    "cp": 5e-3,
-    "cv": 1e-2,
-    "p_sat": 5e-4,
-    "rho_liq": 1e-3,
-    "rho_vap": 5e-3,
-    "cp0": 1e-3,
-    "B": 1e-2,
-}
-OUTLIER_THRESHOLD = 4.0
 # An estimated uncertainty stops at this part of the typical one; else a few exactly fitted points would take over.
 _SMALLEST_ESTIMATE = 0.01
 # A source's scatter is averaged with its quantity's as if that were this many more points.
 _POOLED_POINTS = 5.0
-# A series whose errors are all shared counts as this many points.
-_INDEPENDENT_POINTS = 10
+# A series whose errors are all shared counts as this many points, and one whose deviations are smooth as this many.
+_INDEPENDENT_POINTS, _FEWEST_INDEPENDENT = 10, 5
 _FEWEST_SOURCES, _CHANCE_SHARE = 3, 0.3
-HUBER_SCALE, CAUCHY_SCALE = 2.0, 3.0
+_HUBER_SCALE, _CAUCHY_SCALE = 2.0, 3.0
 
-Loss = Callable[[Floats], tuple[Floats, Floats]]
-
-
-def _squares(residuals: Floats) -> tuple[Floats, Floats]:
-    return residuals**2, np.ones_like(residuals)
+# Each residual's cost, and the cost's derivative in the squared residual; on NumPy's arrays or on JAX's.
+Loss = Callable[[Any], tuple[Any, Any]]
 
 
-def _huber(residuals: Floats) -> tuple[Floats, Floats]:
-    size = np.abs(residuals)
-    return np.where(size > HUBER_SCALE, HUBER_SCALE * (2 * size - HUBER_SCALE), size**2), HUBER_SCALE / np.maximum(
-        size, HUBER_SCALE
-    )
+def _squares(residuals: Values) -> tuple[Values, Values]:
+    return residuals**2, residuals.__array_namespace__().ones_like(residuals)
 
 
-def _cauchy(residuals: Floats) -> tuple[Floats, Floats]:
-    ratio = (residuals / CAUCHY_SCALE) ** 2
-    return CAUCHY_SCALE**2 * np.log1p(ratio), 1 / (1 + ratio)
+def _huber(residuals: Values) -> tuple[Values, Values]:
+    xp, size = residuals.__array_namespace__(), abs(residuals)
+    cost = xp.where(size > _HUBER_SCALE, _HUBER_SCALE * (2 * size - _HUBER_SCALE), size**2)
+    return cost, _HUBER_SCALE / xp.maximum(size, _HUBER_SCALE)
+
+
+def _cauchy(residuals: Values) -> tuple[Values, Values]:
+    ratio = (residuals / _CAUCHY_SCALE) ** 2
+    return _CAUCHY_SCALE**2 * residuals.__array_namespace__().log1p(ratio), 1 / (1 + ratio)
 
 
 LOSSES: dict[str, Loss] = {"squares": _squares, "huber": _huber, "cauchy": _cauchy}
 
 
-def scatter_factors(
-    residuals: Floats, leverage: Floats, *, kinds: np.ndarray, sources: np.ndarray, stated: Mask
-) -> Floats:
+def scatter_factors(residuals: Floats, leverage: Floats, observations: Observations) -> Floats:
     """By how much each point's uncertainty must grow to explain the scatter of its source: a robust Birge ratio.
 
     `residuals` are in units of the uncertainty, and NaN for points that do not count. A stated uncertainty never
-    shrinks. `kinds` and `sources` are integer labels.
+    shrinks.
     """
-    factors = np.ones(len(residuals))
+    kinds, sources, factors = observations.kinds, observations.sources, np.ones(len(residuals))
     for kind in np.unique(kinds):
         members = np.flatnonzero((kinds == kind) & np.isfinite(residuals))
         if not len(members):
@@ -72,7 +59,7 @@ def scatter_factors(
         for own in np.split(members, np.flatnonzero(np.diff(sources[members])) + 1):
             squares, freedom = _scatter(residuals[own], leverage[own])
             factors[own] = np.sqrt((squares + _POOLED_POINTS * pooled) / (freedom + _POOLED_POINTS))
-    return np.maximum(factors, np.where(stated, 1.0, _SMALLEST_ESTIMATE))
+    return np.maximum(factors, np.where(observations.stated, 1.0, _SMALLEST_ESTIMATE))
 
 
 def _scatter(residuals: Floats, leverage: Floats) -> tuple[float, float]:
@@ -81,12 +68,13 @@ def _scatter(residuals: Floats, leverage: Floats) -> tuple[float, float]:
     return float(np.sum(np.minimum(np.abs(residuals), limit) ** 2)), float(np.sum(1 - leverage))
 
 
-def shared_part(residuals: Floats, states: Floats, *, kinds: np.ndarray, sources: np.ndarray) -> float:
-    """The part of a typical source's variance that is an offset or a trend in its `states`, rather than noise.
+def shared_part(residuals: Floats, observations: Observations) -> float:
+    """The part of a typical source's variance that is an offset or a trend in T and p, rather than noise.
 
     Only laboratories that measured the same quantity can show this up. With fewer than three it is taken as zero.
     """
-    parts = []
+    data, kinds, sources, parts = observations.data, observations.kinds, observations.sources, []
+    states = np.column_stack([data.T / 100, np.nan_to_num(data.p) / 1e7])
     for kind in np.unique(kinds):
         members = (kinds == kind) & np.isfinite(residuals)
         series = [np.flatnonzero(members & (sources == source)) for source in np.unique(sources[members])]
@@ -102,7 +90,24 @@ def shared_part(residuals: Floats, states: Floats, *, kinds: np.ndarray, sources
     return typical if typical > _CHANCE_SHARE else 0.0
 
 
-def independence(shared: float, series: np.ndarray) -> Floats:
+def series_weights(shared: float, series: np.ndarray) -> Floats:
     """The weight that each point keeps, given its series' label: repeating a shared error adds no knowledge."""
     sizes = np.bincount(series)[series]
     return 1 / (1 + shared * np.maximum(sizes / _INDEPENDENT_POINTS - 1, 0))
+
+
+def neighbour_weights(residuals: Floats, series: np.ndarray) -> Floats:
+    """The weight that each point keeps. Deviations that run smoothly from row to row are one error, repeated.
+
+    With the correlation r of neighbours, n points tell as much as n (1 − r)/(1 + r) independent ones.
+    """
+    kept = np.ones(len(series))
+    for label in np.unique(series):
+        own = residuals[(series == label) & np.isfinite(residuals)]
+        if len(own) > _FEWEST_INDEPENDENT:
+            limit = 4 * np.median(np.abs(own)) + 1e-100
+            own = np.clip(own, -limit, limit)
+            r = own[1:] @ own[:-1] / (own @ own + 1e-300)
+            if r > 2 / np.sqrt(len(own)):  # more than chance
+                kept[series == label] = max((1 - r) / (1 + r), _FEWEST_INDEPENDENT / len(own))
+    return kept

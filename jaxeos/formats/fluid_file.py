@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import cache
 from importlib.resources import files
@@ -37,7 +38,7 @@ VERSION = 3
 MAX_TERMS = 200
 MAX_BYTES = 20_000_000
 
-_TERM_TYPES: dict[str, type[terms.Terms]] = {
+TERM_TYPES: dict[str, type[terms.Terms]] = {
     "power": terms.PowerTerms,
     "exponential": terms.ExponentialTerms,
     "double_exponential": terms.DoubleExponentialTerms,
@@ -68,11 +69,11 @@ def dumps(fluid: Fluid) -> str:
 
 def to_document(fluid: Fluid) -> Document:
     check_type("the first argument", fluid, Fluid, "a fluid, such as jaxeos.fluid returns")
-    type_names = {kind: name for name, kind in _TERM_TYPES.items()}
+    type_names = {kind: name for name, kind in TERM_TYPES.items()}
     for group in fluid.residual:
         if type(group) not in type_names:
             raise ArgumentError(
-                f"cannot save {fluid.name}: a fluid file holds {', '.join(_TERM_TYPES)} terms, not functions"
+                f"cannot save {fluid.name}: a fluid file holds {', '.join(TERM_TYPES)} terms, not functions"
             )
     document = {
         "format": FORMAT,
@@ -82,7 +83,7 @@ def to_document(fluid: Fluid) -> Document:
         **{name: _plain(getattr(fluid, name)) for name in _CONSTANTS},
         "range": {name: value for name, value in _entries(fluid.limits).items() if value not in (None, math.inf)},
         "ideal": _entries(fluid.ideal),
-        "residual": [{"type": type_names[type(group)], **_entries(group)} for group in fluid.residual],
+        "residual": stored_terms(fluid.residual, TERM_TYPES),
     }
     if fluid.blend is not None:
         document["blend"] = {"bubble": _entries(fluid.blend.bubble), "dew": _entries(fluid.blend.dew)}
@@ -98,10 +99,7 @@ def from_document(document: Document) -> Fluid:
         **{name: document[name] for name in _LABELS + _CONSTANTS if name in document},
         limits=Limits(**document["range"]),
         ideal=IdealGas(**document["ideal"]),
-        residual=[
-            _TERM_TYPES[group["type"]](**{key: value for key, value in group.items() if key != "type"})
-            for group in document["residual"]
-        ],
+        residual=terms_from(document["residual"], TERM_TYPES),
         blend=blend and BlendLines(PressureLine(**blend["bubble"]), PressureLine(**blend["dew"])),
         covariance=covariance and Covariance(tuple(covariance["parameters"]), tuple(map(tuple, covariance["factor"]))),
         open_properties=[
@@ -118,6 +116,15 @@ def checked_fluid(document: Document, source: str) -> Fluid:
     for text in describe(fluid.open_properties):
         warnings.warn(f"{source}: {text}", UserWarning, stacklevel=5)  # the caller of jaxeos.fluid
     return fluid
+
+
+def stored_terms(groups: Iterable[terms.Terms], types: Mapping[str, type[terms.Terms]]) -> list[Document]:
+    names = {kind: name for name, kind in types.items()}
+    return [{"type": names[type(group)], **_entries(group)} for group in groups]
+
+
+def terms_from(groups: Iterable[Document], types: Mapping[str, type[terms.Terms]]) -> list[terms.Terms]:
+    return [types[own["type"]](**{key: value for key, value in own.items() if key != "type"}) for own in groups]
 
 
 def read_json(path: Path) -> Any:

@@ -1,24 +1,36 @@
 """The mixture file: versioned JSON that holds its components whole, so that it depends on nothing bundled."""
 
+from dataclasses import replace
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 
 from jaxeos.api import building
 from jaxeos.api.mixture import Mixture
-from jaxeos.errors import ArgumentError, Error
+from jaxeos.bundled import Document
+from jaxeos.checks import check_type
+from jaxeos.errors import ArgumentError, FileError, within
 from jaxeos.formats import fluid_file
+from jaxeos.models.covariance import Covariance
 from jaxeos.models.cubic import FAMILIES, CriticalConstants
-from jaxeos.models.mixture.departure import groups_of, terms_from
 from jaxeos.models.mixture.multifluid import REDUCING
-from jaxeos.models.mixture.residual import MixingRule
+from jaxeos.models.neural import NeuralTerms
+from jaxeos.models.terms import GaussianTerms, GergTerms, PowerTerms, Terms
 from jaxeos.text.output import write_file
 
 FORMAT = "jaxeos-mixture"
-VERSION = 1
+VERSION = 2
+DEPARTURE_TYPES: dict[str, type[Terms]] = {
+    "power": PowerTerms,
+    "gaussian": GaussianTerms,
+    "gerg": GergTerms,
+    "neural": NeuralTerms,
+}
 _KEYS = ("format", "version", "name", "model", "gas_constant", "x", "pairs", "constants", "components")
 
 
@@ -27,17 +39,41 @@ def save_mixture(mixture: Mixture, path: str | PathLike[str]) -> None:
     write_file(path, dumps(mixture))
 
 
-def dumps(mixture: Mixture) -> str:
-    if not isinstance(mixture, Mixture):
-        raise Error(f"the first argument must be a mixture, such as jaxeos.mixture returns; got {mixture!r:.80}")
+def can_hold(mixture: Mixture) -> bool:
+    """Whether the mixture has no code of the user's, in its rule or in its components."""
+    kinds = {type(terms) for own in mixture.components for terms in own.residual}
+    departures = _departure_kinds(mixture) <= set(DEPARTURE_TYPES.values())
+    return mixture.model != "custom" and departures and kinds <= set(fluid_file.TERM_TYPES.values())
 
-    if not isinstance(mixture.rule, MixingRule):
+
+def _departure_kinds(mixture: Mixture) -> set[type]:
+    return {type(terms) for own in getattr(mixture.rule, "departures", ()) for terms in own.terms}
+
+
+def dump_parameters(mixture: Mixture) -> str:
+    """For a mixture that no file can hold: every array of its rule by its path, and the covariance."""
+    arrays = jax.tree.leaves_with_path(eqx.filter(mixture.rule, eqx.is_inexact_array))
+    parameters = {"rule" + jax.tree_util.keystr(path): np.asarray(leaf).tolist() for path, leaf in arrays}
+    document = {"format": f"{FORMAT}-parameters", "version": 1, "name": mixture.name, "components": mixture.names}
+    return fluid_file.layout(document | {"parameters": parameters} | _covariance_entry(mixture)) + "\n"
+
+
+def _covariance_entry(mixture: Mixture) -> Document:
+    if (own := mixture.covariance) is None:
+        return {}
+    return {"covariance": {"parameters": list(own.parameters), "factor": list(map(list, own.factor))}}
+
+
+def dumps(mixture: Mixture) -> str:
+    check_type("the first argument", mixture, Mixture, "a mixture, such as jaxeos.mixture returns")
+    if not can_hold(mixture):
         raise ArgumentError(
-            "a file cannot hold the code of your own model; store its arrays with eqx.tree_serialise_leaves"
+            f"cannot save {mixture.name}: a file cannot hold the code of your own model; store its arrays with "
+            f"eqx.tree_serialise_leaves. A stored departure function has {', '.join(DEPARTURE_TYPES)} terms only"
         )
 
     def plain(name: str, value: Any) -> Any:
-        return groups_of(value) if name == "departure" else np.asarray(value).tolist()
+        return fluid_file.stored_terms(value, DEPARTURE_TYPES) if name == "departure" else np.asarray(value).tolist()
 
     pairs = [
         {"names": [mixture.names[i], mixture.names[j]]} | {k: plain(k, v) for k, v in mixture.pair(i, j).items()}
@@ -45,11 +81,13 @@ def dumps(mixture: Mixture) -> str:
     ]
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        # The lowest that can hold it, so that an older jaxeos opens all that it understands.
+        "version": 2 if mixture.covariance or NeuralTerms in _departure_kinds(mixture) else 1,
         **{name: plain(name, getattr(mixture, name)) for name in ("name", "model", "gas_constant", "x")},
         "pairs": pairs,
         "constants": {name: plain(name, value) for name, value in mixture.constants._asdict().items()},
         "components": [fluid_file.to_document(component) for component in mixture.components],
+        **_covariance_entry(mixture),
     }
     from_document(document, f"cannot save {mixture.name}")
     return fluid_file.layout(document) + "\n"
@@ -63,43 +101,63 @@ def from_document(document: Any, source: str) -> Mixture:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         pure = isinstance(document, dict) and document.get("format") == fluid_file.FORMAT
         hint = "it holds a pure fluid, which jaxeos.fluid opens" if pure else f'it lacks "format": "{FORMAT}"'
-        raise Error(f"{source} is not a mixture file: {hint}")
-    if document.get("version") != VERSION:
-        raise Error(
-            f"{source} has format version {document.get('version')!r}, and this jaxeos reads the number {VERSION}"
+        raise FileError(f"{source} is not a mixture file: {hint}")
+    if type(version := document.get("version")) is not int or not 1 <= version <= VERSION:
+        raise FileError(f"{source} has format version {version!r:.40}, and this jaxeos reads 1 to {VERSION}")
+    if stray := (document.keys() - {"covariance"}) ^ set(_KEYS):
+        raise FileError(
+            f"{source}: the keys of a mixture file are {', '.join(_KEYS)}; check {', '.join(sorted(stray))}"
         )
-    if stray := document.keys() ^ set(_KEYS):
-        raise Error(f"{source}: the keys of a mixture file are {', '.join(_KEYS)}; check {', '.join(sorted(stray))}")
     try:
-        return _mixture(document)
-    except Error as error:
-        raise Error(f"{source}: {error}") from None
+        with within(source, FileError):
+            return _mixture(document)
     except KeyError as error:
-        raise Error(f"{source}: {error} is missing or unknown") from None
-    except (TypeError, ValueError, AttributeError) as error:
-        raise Error(f"{source}: a value is not of the kind that its key needs ({error})") from None
+        raise FileError(f"{source}: {error} is missing or unknown") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise FileError(f"{source}: a value is not of the kind that its key needs ({error})") from None
 
 
-def _mixture(document: dict[str, Any]) -> Mixture:
+def _mixture(document: Document) -> Mixture:
     components = [fluid_file.checked_fluid(own, f"component {k + 1}") for k, own in enumerate(document["components"])]
     constants = CriticalConstants(**{name: np.array(values, float) for name, values in document["constants"].items()})
     positive = np.array([*constants.Tc, *constants.pc, document["gas_constant"]], float)
     if {values.shape for values in constants} != {(len(components),)} or not np.all(
         (positive > 0) & (positive < np.inf)
     ):
-        raise Error("the constants need one value a component, and Tc, pc and gas_constant must be positive")
+        raise FileError("the constants need one value a component, and Tc, pc and gas_constant must be positive")
     records: dict[tuple[str, ...], Any] = {}
     for record in document["pairs"]:
-        own: dict[str, Any] = {
-            name: terms_from(value) if name == "departure" else value for name, value in record.items()
-        }
+        own: Document = {name: _departure(value) if name == "departure" else value for name, value in record.items()}
         needed = ["kij"] if document["model"] in FAMILIES else [*REDUCING, *["F"] * ("departure" in record)]
         if missing := [name for name in needed if name not in record]:
-            raise Error(f"the pair {' + '.join(record['names'])} lacks {missing[0]}")
+            raise FileError(f"the pair {' + '.join(record['names'])} lacks {missing[0]}")
         if frozenset(record["names"]) in map(frozenset, records):
-            raise Error(f"the pair {' + '.join(record['names'])} stands twice")
+            raise FileError(f"the pair {' + '.join(record['names'])} stands twice")
         records[tuple(own.pop("names"))] = own
     if len(records) != len(components) * (len(components) - 1) // 2:
-        raise Error("every pair of components needs an entry in pairs")
+        raise FileError("every pair of components needs an entry in pairs")
     labels = {name: document[name] for name in ("name", "gas_constant", "x")}
-    return building.joined(document["model"], components, list(map(CriticalConstants, *constants)), records, **labels)
+    mixture = building.joined(
+        document["model"], components, list(map(CriticalConstants, *constants)), records, **labels
+    )
+    return replace(mixture, covariance=_covariance(**document["covariance"])) if "covariance" in document else mixture
+
+
+def _departure(groups: list[Document]) -> list[Terms]:
+    for group in groups:
+        for name in group.keys() - {"type"}:
+            _check_numbers(f"{name} of a departure function", group[name])
+    return fluid_file.terms_from(groups, DEPARTURE_TYPES)
+
+
+def _covariance(parameters: list[str], factor: list[list[float]]) -> Covariance:
+    _check_numbers("the covariance's factor", factor)
+    if np.ndim(factor) != 2 or not isinstance(parameters, list) or {type(name) for name in parameters} != {str}:
+        raise FileError("a covariance has a list of names as its parameters, and a matrix as its factor")
+    return Covariance(tuple(parameters), tuple(map(tuple, factor)))
+
+
+def _check_numbers(name: str, values: object) -> None:
+    entries = jax.tree.leaves(values, is_leaf=lambda own: not isinstance(own, list))
+    if not isinstance(values, list) or not all(type(own) in (int, float) and abs(own) < 1e308 for own in entries):
+        raise FileError(f"{name} must be a list of finite numbers; got {values!r:.80}")

@@ -1,25 +1,31 @@
 """Measurements as a pytree of arrays, which `jit`, minibatches and sharding can take."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.data.measurement_set import QUANTITIES, Measurements
-from jaxeos.errors import Error
-from jaxeos.fitting.observations import SATURATED, Observations, Residuals
-from jaxeos.fitting.probes import read
-from jaxeos.fitting.surface import Surface
+from jaxeos.api.mixture import Mixture
+from jaxeos.data.measurement_set import SATURATED, Measurements
+from jaxeos.data.mixture_set import MixtureMeasurements
+from jaxeos.data.quantities import positions
+from jaxeos.errors import ArgumentError
+from jaxeos.fitting.mixture.comparison import in_order_of, observed, on_branches
+from jaxeos.fitting.mixture.predictions import MixturePoints, MixtureSolution, calculate
+from jaxeos.fitting.observations import Observations, check_uncertainty
+from jaxeos.fitting.pure.branches import states_of
+from jaxeos.fitting.pure.predictions import predict
+from jaxeos.fitting.pure.surface import TrialSurface
 
 
 class Points(eqx.Module):
     """Measurements in molar SI, each with the density at which the search for its state starts.
 
-    `points[rows]` selects a minibatch. `quantity` counts through `jaxeos.data.measurement_set.QUANTITIES`.
+    `points[rows]` selects a minibatch. `quantity` counts through `jaxeos.data.quantities.QUANTITIES`.
     """
 
     quantity: Array
@@ -32,44 +38,46 @@ class Points(eqx.Module):
     """On the point's branch, or the liquid's at saturation; NaN where the equation has no such state."""
     rho_vapor: Array
     has_saturation: bool = eqx.field(static=True)
+    _mixture: tuple[MixturePoints, MixtureSolution] | None = None
 
-    def __getitem__(self, rows: Any) -> "Points":
+    def __getitem__(self, rows: ArrayLike | slice) -> "Points":
         return jax.tree.map(lambda values: values[rows], self)
 
     def __len__(self) -> int:
         return len(self.T)
 
 
-def locate(fluid: Fluid, data: Measurements, *, uncertainty: Mapping[str, float] | None = None) -> Points:
-    """The measurements, each on the branch of this fluid that a fit would choose. Not for use under `jit`.
+def locate(
+    fluid: Fluid | Mixture, data: Measurements | MixtureMeasurements, *, uncertainty: Mapping[str, float] | None = None
+) -> Points:
+    """The measurements, each on the branch of this fluid or mixture that a fit would choose. Not for use under `jit`.
 
     `uncertainty` is relative and by quantity, for points that state none, as in a recipe.
     """
-    _check(fluid, data, uncertainty or {})
-    surface = Surface(fluid)
-    observations = Observations(
-        data, molar_mass=surface.molar_mass, rho_reducing=surface.rho_reducing, uncertainty=uncertainty or {}
-    )
-    probes = Residuals(observations, surface, only_phase=fluid.limits.phase, explicit=False).probes
-    found = read(surface, probes)
-    saturated = np.isin(data.quantity, SATURATED)
+    if not isinstance(data, Measurements | MixtureMeasurements) or not len(data):
+        raise ArgumentError("the data must be Measurements or MixtureMeasurements, and not empty")
+    check_uncertainty(uncertainty := uncertainty or {}, data)
+    if isinstance(fluid, Mixture):
+        observations = observed(fluid, data := in_order_of(fluid, data), uncertainty)
+        values, states = calculate(fluid, where := on_branches(fluid, data, observations))
+        return _points(observations, np.where(np.isnan(values), np.nan, states.rho.T), (where, states))
+    if not isinstance(fluid, Fluid) or fluid.blend is not None or not isinstance(data, Measurements):
+        raise ArgumentError(
+            "only a pure fluid can be trained on Measurements, and only a mixture on MixtureMeasurements; "
+            f"got {getattr(fluid, 'name', fluid)!r:.80} and {data}"
+        )
+    surface = TrialSurface(fluid)
+    observations = Observations(data, uncertainty, molar_mass=surface.molar_mass, rho_reducing=surface.rho_reducing)
+    found = predict(surface, wanted := states_of(observations, surface, fluid.limits.phase))
     # A measured density that the equation holds to be unstable is still the best place to start from.
-    alone = np.where(np.isnan(found.rho), probes.rho, found.rho)
-    rho = np.where(saturated, np.maximum(found.rho, found.coexisting), alone)
-    quantity = np.array([list(QUANTITIES).index(name) for name in data.quantity], np.int32)
-    numbers = data.T, np.nan_to_num(data.p), observations.values, observations.u, data.weight
-    arrays = jax.device_put((quantity, *numbers, rho, np.minimum(found.rho, found.coexisting)))
-    return Points(*arrays, has_saturation=bool(saturated.any()))  # type: ignore[misc]
+    rho = np.where(np.isnan(found.rho) & (wanted.locus != "saturation"), wanted.rho, found.rho)
+    return _points(observations, np.array([np.fmax(rho, found.coexisting), np.minimum(rho, found.coexisting)]), None)
 
 
-def _check(fluid: Fluid, data: Measurements, uncertainty: Mapping[str, float]) -> None:
-    if not isinstance(fluid, Fluid) or fluid.blend is not None:
-        raise Error(f"only a pure fluid's equation can be trained; got {getattr(fluid, 'name', fluid)!r:.80}")
-    if not isinstance(data, Measurements) or not len(data):
-        raise Error("the data must be Measurements, and not empty: use read_measurements or Measurements.of")
-    for quantity, value in uncertainty.items():
-        if quantity not in QUANTITIES or not (isinstance(value, float) and 0 < value < 1):
-            raise Error(
-                f"an uncertainty lies between 0 and 1 (100 %) and is of one of {', '.join(QUANTITIES)}; "
-                f"got {quantity}: {value!r}"
-            )
+def _points(
+    observations: Observations, rho: np.ndarray, mixture: tuple[MixturePoints, MixtureSolution] | None
+) -> Points:
+    data = observations.data
+    arrays = positions(data.quantity), data.T, np.nan_to_num(data.p), observations.values, observations.u, data.weight
+    has_saturation = bool(np.isin(data.quantity, SATURATED).any())
+    return jax.device_put(Points(*arrays, rho[0], rho[1], has_saturation, mixture))  # type: ignore[arg-type]

@@ -3,16 +3,18 @@
 As in a fit, each state is followed from a nearby density, so a half-trained equation needs no saturation curve.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeos._jax.tracing import frozen
-from jaxeos.data.measurement_set import AT_T_AND_P, QUANTITIES
-from jaxeos.errors import Error
-from jaxeos.fitting.observations import SATURATED
-from jaxeos.fitting.weighting import CAUCHY_SCALE, HUBER_SCALE
+from jaxeos.api.mixture import Mixture
+from jaxeos.checks import check_choice
+from jaxeos.data.measurement_set import SIGNED
+from jaxeos.data.quantities import QUANTITIES, MolarScales, value_at
+from jaxeos.errors import ArgumentError
+from jaxeos.fitting import observations
+from jaxeos.fitting.mixture.predictions import followed
+from jaxeos.fitting.weighting import LOSSES
 from jaxeos.learning.points import Points
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation
@@ -24,60 +26,57 @@ from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.pure import equilibrium
 
 _MAX_SATURATION_STEPS = 30
-_LOSSES = {
-    "squares": jnp.square,
-    "huber": lambda r: jnp.where(jnp.abs(r) > HUBER_SCALE, HUBER_SCALE * (2 * jnp.abs(r) - HUBER_SCALE), r**2),
-    "cauchy": lambda r: CAUCHY_SCALE**2 * jnp.log1p((r / CAUCHY_SCALE) ** 2),
-}
 
 
-def residuals(fluid: Equation, points: Points) -> Array:
-    """ln(computed/measured) over the relative uncertainty, for each point; NaN where the equation has no such state.
+def residuals(fluid: Equation | Mixture, points: Points) -> Array:
+    """A fit's residual for each point, in units of its uncertainty; NaN where the equation has no such state.
 
-    For B, which changes sign, it is the difference over the uncertainty. No NaN reaches a gradient.
+    It is ln(computed/measured) over the relative uncertainty; for B, which changes sign, and for a mixture it is the
+    difference over the uncertainty. No NaN reaches a gradient.
     """
-    return over_devices(_residuals, compact(fluid.bare()), points)
+    if isinstance(fluid, Mixture) != (points._mixture is not None):
+        raise ArgumentError("a mixture needs points that were located for a mixture, and a pure fluid for a pure one")
+    return over_devices(_residuals, fluid if isinstance(fluid, Mixture) else compact(fluid.bare()), points)
 
 
-def loss(fluid: Equation, points: Points, kind: str = "huber") -> Array:
+def loss(fluid: Equation | Mixture, points: Points, kind: str = "huber") -> Array:
     """The weighted mean of a fit's loss, "squares", "huber" or "cauchy", over the points that have a state."""
-    if kind not in _LOSSES:
-        raise Error(f"the loss is one of {', '.join(_LOSSES)}; got {kind!r}")
+    check_choice("loss", kind, LOSSES)
     values = residuals(fluid, points)
     exists = ~jnp.isnan(values)
     weight = jnp.where(exists, points.weight, 0.0)
     total = jnp.sum(weight)
-    cost = jnp.sum(weight * _LOSSES[kind](jnp.where(exists, values, 0.0)))
+    cost = jnp.sum(weight * LOSSES[kind](jnp.where(exists, values, 0.0))[0])
     return jnp.where(total > 0, cost / jnp.where(total > 0, total, 1.0), jnp.nan)
 
 
-def _residuals(equation: Equation, points: Points) -> Array:
-    def is_one_of(*names: str) -> Array:
-        return jnp.any(jnp.stack([points.quantity == list(QUANTITIES).index(name) for name in names]), axis=0)
+def _residuals(model: Equation | Mixture, points: Points) -> Array:
+    if isinstance(model, Mixture):
+        assert points._mixture is not None
+        values, linear = followed(model, *points._mixture, has_saturation=points.has_saturation), jnp.array(True)
+    else:
+        values, linear = _followed(model, points), jnp.array([name in SIGNED for name in QUANTITIES])[points.quantity]
+    return observations.residuals(values, points.value, points.u, linear)
 
-    rho, exists = _density(equation, points, is_one_of(*AT_T_AND_P))
-    exists |= is_one_of("cp0", "B")
+
+def _followed(equation: Equation, points: Points) -> Array:
+    def is_at(*states: str) -> Array:
+        return jnp.array([own.state in states for own in QUANTITIES.values()])[points.quantity]
+
+    rho, exists = _density(equation, points, is_at("pressure"))
     if points.has_saturation:
-        (liquid, vapor), coexist = _saturated_densities(equation, points, is_one_of(*SATURATED))
-        rho, exists = jnp.where(coexist, jnp.where(is_one_of("rho_liq"), liquid, vapor), rho), exists | coexist
-    point = evaluate(equation, points.T, rho)
-    sonic = (point.isentropic_slope > 0) & (point.cv > 0)
-    w = jnp.sqrt(jnp.where(sonic, point.isentropic_slope, 1.0) / equation.molar_mass)
-    readings = {"w": w, "cp": point.cp, "cv": point.cv, "cp0": point.cp0, "p_sat": point.p}
-    reading = jnp.select([is_one_of(name) for name in readings], list(readings.values()), rho)
-
-    linear = is_one_of("B")
-    exists &= ((reading > 0) & (sonic | ~is_one_of("w"))) | linear
-    ratio = jnp.where(exists & ~linear, reading / jnp.where(linear, 1.0, points.value), 1.0)
-    miss = jnp.where(linear, point.alpha.r_d / equation.rho_reducing - points.value, points.value * jnp.log(ratio))
-    return jnp.where(exists, miss / points.u, jnp.nan)
+        (liquid, vapor), coexist = _saturated_densities(equation, points, is_at("liquid", "vapor"))
+        rho, exists = jnp.where(coexist, jnp.where(is_at("liquid"), liquid, vapor), rho), exists | coexist
+    scales = MolarScales(equation.molar_mass, equation.rho_reducing)
+    values = value_at(points.quantity, evaluate(equation, points.T, rho), scales)
+    return jnp.where(exists | is_at("ideal gas"), values, jnp.nan)
 
 
 def _density(equation: Equation, points: Points, active: Array) -> tuple[Array, Array]:
     """The root at (T, p) on each point's branch, and whether there is one. Elsewhere the density is zero."""
     fixed, (T, p, start) = frozen(equation), frozen((points.T, points.p, points.rho))
 
-    def probe(rho: Array) -> Evaluation:
+    def pressure(rho: Array) -> Evaluation:
         point = evaluate(fixed, T, rho, only_isothermal=True)
         value, _, slope = point.slopes("p")
         # Out of an unstable stretch, a liquid lies upward; past a covolume, where α does not exist, downward.
@@ -89,13 +88,13 @@ def _density(equation: Equation, points: Points, active: Array) -> tuple[Array, 
         stride = 0.05 * (fixed.rho_reducing + rho)
         return jnp.maximum(rho - stride, rho / 2), rho + stride
 
-    rho, status = search(probe, start, reach, active & (start > 0))
+    rho, status = search(pressure, start, reach, active & (start > 0))
     found = status == int(Status.OK)
     (rho,) = implicit_root(_pressure_miss, (jnp.where(found, rho, 0.0),), (equation, points.T, points.p))
     return jnp.where(found, rho, 0.0), found
 
 
-def _pressure_miss(root: Unknowns, parameters: Any) -> Unknowns:
+def _pressure_miss(root: Unknowns, parameters: tuple[Equation, Array, Array]) -> Unknowns:
     equation, T, p = parameters
     return (evaluate(equation, T, root[0], only_isothermal=True).p - p,)
 

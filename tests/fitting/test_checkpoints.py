@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from fit_cases import r227ea, r227ea_recipe
 
-from jaxeos import Error, fitting
+from jaxeos import FileError, fitting
 
 SAMPLE = Path(__file__).parent / "samples" / "checkpoint_v1.json"
 
@@ -38,7 +38,7 @@ def test_a_resumed_fit_ends_where_an_uninterrupted_one_does(tmp_path, changes):
 
 
 def test_a_checkpoint_is_there_without_a_clean_interrupt(tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxeos.fitting.fitter._SECONDS_BETWEEN_CHECKPOINTS", -1)
+    monkeypatch.setattr("jaxeos.fitting.checkpoint._SECONDS_BETWEEN_WRITES", -1)
     path, on_disk = tmp_path / "checkpoint.json", []
     fitting.fit(
         r227ea_recipe(), checkpoint=path, progress=lambda _: on_disk.append(json.loads(path.read_bytes())["steps"])
@@ -83,6 +83,6 @@ def test_a_checkpoint_of_each_version_resumes(tmp_path, version):
 def test_a_bad_checkpoint_is_named_and_kept(tmp_path, change, message):
     text = SAMPLE.read_text(encoding="utf-8")
     (tmp_path / "c").write_text(json.dumps(json.loads(text) | change) if change else text[:300])
-    with pytest.raises(Error, match=message):
+    with pytest.raises(FileError, match=message):
         fitting.fit(r227ea_recipe(), checkpoint=tmp_path / "c")
     assert (tmp_path / "c").exists()

@@ -53,6 +53,14 @@ def test_a_source_that_is_held_out_has_no_say_in_its_prediction():
     assert unseen > 1.1 * seen > 0
 
 
+def test_isotherms_are_held_out_as_for_a_mixture():
+    recipe = extension()
+    result, middle = fitting.fit(replace(recipe, hold_out="temperature")), recipe.data.T == 145
+    direct = fitting.fit(replace(recipe, data=recipe.data[~middle], validation=recipe.data[middle]))
+    np.testing.assert_allclose(result.held_out.calculated[middle], direct.validation.calculated, rtol=1e-5)
+    assert (result.held_out.calculated != result.comparison.calculated).all()
+
+
 def test_a_shared_error_is_estimated_and_widens_the_uncertainty():
     recipe, plain = r227ea_recipe(), fitting.fit(r227ea_recipe())
     rows, data = np.abs(recipe.data.T - 315) < 10, replace(recipe.data, value=plain.comparison.calculated)
@@ -75,7 +83,9 @@ def test_a_shared_error_is_estimated_and_widens_the_uncertainty():
     [
         ("extend = true", "needs terms to add"),
         ("hold_out = true", "two or more sources"),
-        ("novelty = 0", "novelty is a number from 0.01 to 10"),
+        ('hold_out = "source"', "these data make 1"),
+        ('hold_out = "composition"', "choose from source, temperature"),
+        ("novelty = 0", "novelty must be one finite number of at least 0.01"),
         ('novelty = "low"', "novelty must be a number"),
         ('[[anchors]]\nproperty = "rho"\nT = ["300 K", "350 K"]\ntolerance = "1 %"', "needs a range of `p`"),
         ('[[anchors]]\nproperty = "p_sat"\nT = ["350 K", "300 K"]\ntolerance = "1 %"', "lower to a higher"),

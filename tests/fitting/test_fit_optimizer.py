@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear
 
-from jaxeos.fitting.optimizer import Trial, minimize, total_cost
+from jaxeos.fitting.optimizer import TrialPoint, minimize, total_cost
 from jaxeos.fitting.weighting import LOSSES
 from jaxeos.solvers.subsets import Regression, cross_validate, left_out
 
@@ -24,7 +24,7 @@ class Problem:
 
     def evaluate(self, x, near=None):
         matrix, offset = self._bounds(x)
-        return Trial(x, self.residuals(x), matrix @ x + offset)
+        return TrialPoint(x, self.residuals(x), matrix @ x + offset)
 
     def jacobians(self, trial):
         return self.jacobian(trial.x), self._bounds(trial.x)[0]

@@ -17,7 +17,7 @@ def predicted(fluid):
     return {"rho": state.rho, "cp": state.cp, "w": state.w}
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_intervals_hold_the_truth_in_repeated_fits(tmp_path):
     recipe, rng = r227ea_recipe(), np.random.default_rng(0)
     clean, truth = replace(recipe.data, value=r227ea().comparison.calculated), predicted(r227ea().fluid)

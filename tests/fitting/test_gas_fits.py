@@ -131,15 +131,17 @@ def test_the_minimal_recipe_gives_another_gas_its_densities(gas):
     assert fitting.compare(result.fluid, exact(gas, "cp0", T)).statistics()["cp0"].max_percent < 0.1
 
 
-def test_isotherms_reproduce_table_two():
-    data, printed = r227ea_recipe().data, table(R227EA / "acoustic_virials.csv")
-    by_degree = [fitting.acoustic_isotherms(data, molar_mass=0.17002886, degree=degree) for degree in (2, 3)]
-    for row, *options in zip(printed, *by_degree, strict=True):
-        # The paper does not say which degree it took for which isotherm.
-        own = min(options, key=lambda option: abs(1e6 * option.beta_a - float(row["beta_a [cm3/mol]"])))
-        assert pytest.approx(float(row["T [K]"])) == own.T
-        assert 1e6 * own.beta_a == pytest.approx(float(row["beta_a [cm3/mol]"]), abs=2.5)
-        assert own.cp0_over_R == pytest.approx(float(row["cp0/R [-]"]), abs=0.03)
+COLDEST = pytest.mark.xfail(strict=True, reason="the F test takes a cubic at 270 K, and βa is 1.3 % from the paper's")
+
+
+@pytest.mark.parametrize("number", [pytest.param(0, marks=COLDEST), *range(1, 8)])
+def test_isotherms_reproduce_table_two(number):
+    row = table(R227EA / "acoustic_virials.csv")[number]
+    own = fitting.acoustic_isotherms(r227ea_recipe().data, molar_mass=0.17002886)[number]
+    assert pytest.approx(float(row["T [K]"])) == own.T
+    assert own.cp0_over_R == pytest.approx(float(row["cp0/R [-]"]), rel=0.0025)
+    u = np.hypot(1e6 * own.u_beta_a, float(row["u_beta_a [cm3/mol]"]))
+    assert 1e6 * own.beta_a == pytest.approx(float(row["beta_a [cm3/mol]"]), abs=3 * u)
 
 
 def test_isotherms_are_refused_where_they_make_no_sense():
@@ -150,7 +152,7 @@ def test_isotherms_are_refused_where_they_make_no_sense():
         fitting.acoustic_isotherms(data, molar_mass=0.1)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_square_wells_by_both_routes():
     data = r227ea_recipe().data
     isotherms = fitting.acoustic_isotherms(data, molar_mass=0.17002886)

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 import jaxeos
 from jaxeos import fitting
 from jaxeos.fitting import Constraint
-from jaxeos.fitting.shapes import Shape
-from jaxeos.fitting.surface import Surface
+from jaxeos.fitting.pure.constraint_grid import ConstraintGrid
+from jaxeos.fitting.pure.surface import TrialSurface
 
 
 def holds(**keys):
-    surface = Surface(jaxeos.fluid("propane"))
-    return [verdict.holds for verdict in Shape(Constraint(**keys), surface, fine=True).verdicts(surface)]
+    surface = TrialSurface(jaxeos.fluid("propane"))
+    return [verdict.holds for verdict in ConstraintGrid(Constraint(**keys), surface, fine=True).verdicts(surface)]
 
 
 def test_characteristic_curves_meet_their_definitions():
@@ -97,7 +97,7 @@ def test_a_verdict_says_where_it_fails():
     assert (changes.holds, missing.holds, "no such state" in missing.detail) == (False, False, True)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_romeos_constraints_can_be_judged_on_any_equation():
     constraints = fitting.read_recipe(FITS / "hexadecane" / "fit.toml").constraints
     verdicts = fitting.check(jaxeos.fluid("n-hexadecane"), constraints=constraints).constraints

@@ -89,7 +89,7 @@ def test_heat_capacities_of_the_other_phase_are_named():
         fitting.fit(replace(recipe, data=data))
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_liquid_labelled_vapor_is_fitted_as_the_liquid():
     data = sparse_recipe("Acetone").data
     result = fitting.fit(sparse_recipe("Acetone", labelled(data[:16], "vapor") + data[16:]))
@@ -97,7 +97,7 @@ def test_a_liquid_labelled_vapor_is_fitted_as_the_liquid():
     assert result.comparison.other_branch.tolist() == [True] * 16 + [False] * 10
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_real_points_with_their_labels_exchanged(tmp_path):
     path = from_archive(measurements_folder(), "thermoml_archive/s10765-007-0369-6.xml", tmp_path)
     data, fluid = fitting.read_measurements(path), jaxeos.fluid("R236ea")

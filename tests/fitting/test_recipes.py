@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from fit_cases import FLUID_TABLE, r227ea_recipe
 
-from jaxeos import Error, PowerTerms, fitting
+from jaxeos import ArgumentError, DataError, FileError, PowerTerms, fitting
 
 SAMPLES = Path(__file__).parent / "samples"
 DATA = 'data = "w.csv"\n'
@@ -61,8 +61,8 @@ def test_a_recipe_as_windows_saves_it(write, encoding):
         (DATA + 'strat = "propane"' + FLUID_TABLE, "did you mean 'start'"),
         (DATA + 'start = "propan"' + FLUID_TABLE, "nearest names"),
         (DATA + 'loss = "l2"' + FLUID_TABLE, "choose from squares, huber, cauchy"),
-        (DATA + "max_terms = 1000" + FLUID_TABLE, "from 1 to 80"),
-        (DATA + 'fixed = ["etta"]' + FLUID_TABLE, "no coefficient is called 'etta'"),
+        (DATA + "max_terms = 1000" + FLUID_TABLE, "at most 80"),
+        (DATA + 'fixed = ["etta"]' + FLUID_TABLE, "unknown coefficient 'etta'"),
         (DATA + 'fixed = ["n", "ideal"]' + FLUID_TABLE, "nothing to fit"),
         (DATA + 'free = ["molar_mass"]' + FLUID_TABLE, "cannot be fitted"),
         (DATA + FLUID_TABLE.replace('"375.95 K"', "375.95"), "give the unit too"),
@@ -79,7 +79,7 @@ def test_a_recipe_as_windows_saves_it(write, encoding):
         (DATA + FLUID_TABLE + f"[[terms]]\nt = {[*range(9)]}\nd = {[1] * 9}", "9 points cannot determine"),
         (DATA + FLUID_TABLE + f"[[terms]]\nt = {[*range(81)]}\nd = {[1] * 81}", "at most 80 terms"),
         (DATA + FLUID_TABLE + CONSTRAINT * 51, "at most 50 constraints"),
-        (DATA + FLUID_TABLE + CONSTRAINT + "derivative = 5", "from 0 to 4"),
+        (DATA + FLUID_TABLE + CONSTRAINT + "derivative = 5", "at most 4"),
         (DATA + FLUID_TABLE + CONSTRAINT + "value = 0", "either `sign` or `value`"),
         (DATA + FLUID_TABLE + CONSTRAINT.replace('"B"', '"w"'), "needs `along`"),
         (DATA + FLUID_TABLE + CONSTRAINT.replace("400 K", "200 K"), "from a lower to a higher"),
@@ -89,7 +89,7 @@ def test_a_recipe_as_windows_saves_it(write, encoding):
     ids=lambda value: value[-30:],
 )
 def test_mistakes_are_named(write, tmp_path, text, message):
-    with pytest.raises(Error, match=message):
+    with pytest.raises((FileError, DataError), match=message):
         fitting.fit(write(text.replace("{folder}", tmp_path.name)))
 
 
@@ -105,5 +105,5 @@ def test_mistakes_are_named(write, tmp_path, text, message):
     ],
 )
 def test_mistakes_in_python_are_named(change, message):
-    with pytest.raises(Error, match=message):
+    with pytest.raises(ArgumentError, match=message):
         replace(r227ea_recipe(), **change)

@@ -26,7 +26,7 @@ def left_open(fluid, phase):
     return {own.name: own for own in fluid.open_properties if own.phase == phase}
 
 
-@pytest.mark.parametrize("name", ["Ethanol", pytest.param("Water", marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("name", ["Ethanol", pytest.param("Water", marks=pytest.mark.slow)])
 def test_a_polar_liquid_is_fitted_to_its_scatter(name):
     result = sparse_fit(name)
     truth = fitting.compare(result.fluid, sparse_liquid(name)).statistics()
@@ -36,7 +36,7 @@ def test_a_polar_liquid_is_fitted_to_its_scatter(name):
     assert any("corresponding states was widened" in note for note in result.notes)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_ethanol_without_noise():
     T, p = np.linspace(280, 350, 8), np.full(8, 101325.0)
     data = (
@@ -49,7 +49,7 @@ def test_ethanol_without_noise():
     assert complaints(result) == []
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_real_lactate_is_fitted_to_its_scatter():
     recipe = lactate_recipe("(+-)-ethyl lactate", measurements_folder())
     result, boiling = fitting.fit(recipe), recipe.data[recipe.data.quantity == "p_sat"]
@@ -60,7 +60,7 @@ def test_a_real_lactate_is_fitted_to_its_scatter():
     assert complaints(result) == []
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_wider_prior_does_not_hide_a_wrong_unit():
     data = sparse_recipe("Toluene").data
     tenth = replace(data, value=np.where(data.quantity == "p_sat", 0.1, 1) * data.value)
@@ -71,7 +71,7 @@ def test_a_wider_prior_does_not_hide_a_wrong_unit():
     assert "units" in said
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_resumed_fit_keeps_its_wider_prior(tmp_path):
     def interrupt(now):
         if now.stage == "converging":
@@ -105,7 +105,7 @@ def test_open_properties_head_the_warnings_the_report_and_the_file(tmp_path, run
         assert f"warning: fluid.json: {warning}" in run("state fluid.json T=300K p=1bar")[1]
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_advised_measurement_fixes_the_property():
     before = sparse_fit("Toluene")
     advice = left_open(before.fluid, "liquid")["cp"]

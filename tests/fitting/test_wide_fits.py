@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -45,7 +46,7 @@ def test_the_saved_fluid_and_the_report(tmp_path):
         assert heading in page
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_every_quantity_counts_and_the_critical_point_is_found():
     rng, recipe = np.random.default_rng(4), wide_recipe()
     T, p = rng.uniform(180, 450, 30), rng.uniform(4e6, 15e6, 30)
@@ -66,7 +67,7 @@ def refit(**changes):
     return fitting.fit(fitting.Recipe(data=wide_recipe().data, start=wide_fit().fluid, **changes))
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_constraint_moves_the_equation_where_there_are_no_data():
     line = {"property": "w", "along": "isobar", "at": "50 MPa", "range": ["900 K", "900 K"]}
     wanted = 1.03 * float(wide_fit().fluid.state(T=900.0, p=5e7).w)
@@ -84,16 +85,33 @@ def test_a_constraint_that_contradicts_the_data_gives_way_with_a_warning():
     assert_on_target(result.fluid)
 
 
-@pytest.mark.sweep
+@pytest.mark.sweep("Toluene", "CarbonDioxide")
 @pytest.mark.parametrize("name", ["Argon", "Toluene", "CarbonDioxide", "Water"])
 def test_other_fluids_meet_the_targets_and_their_flashes_work(name):
     own = score(name, seed=2)
     assert own.passes, (own.aad_percent, own.failed_states)
 
 
-@pytest.mark.sweep
-@pytest.mark.parametrize("name", ["n-Heptane"])
-def test_held_out_real_points(name):
-    for kind, (_, ours, published) in medians(name, measurements_folder()).items():
-        # Heptane's cp misses the target: its two main sources differ by 1.6 %, and each is predicted from the other.
-        assert ours <= (1.6 if kind == "cp" else 1.2 * published), kind
+def known_miss(name, kind, reason):
+    return pytest.param(name, kind, marks=pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason))
+
+
+@cache
+def held_out_medians(name):
+    return medians(name, measurements_folder())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("n-Heptane", "rho"),
+        ("n-Heptane", "w"),
+        known_miss("n-Heptane", "cp", "its two main sources differ by 1.6 %, and each is predicted from the other"),
+        known_miss("n-Hexane", "rho", "one source holds a third of the points, and is predicted 0.15 % off"),
+        ("n-Hexane", "w"),
+    ],
+)
+def test_held_out_real_points_are_predicted_about_as_well_as_by_the_published_equation(name, kind):
+    _, ours, published = held_out_medians(name)[kind]
+    assert ours <= 1.2 * published

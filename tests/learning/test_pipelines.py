@@ -18,7 +18,7 @@ def gas_with(residual):
     return jaxeos.Fluid(residual=residual, ideal=jaxeos.IdealGas(c0=2.5), limits=limits, **constants)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_tank_that_empties_follows_its_isentrope():
     nitrogen = jaxeos.fluid("nitrogen")
 
@@ -45,7 +45,7 @@ def test_a_function_may_close_over_traced_values():
     assert_allclose(eqx.filter_grad(second_virial)(jnp.array(1.125)), -0.5 / 1e4, rtol=1e-13)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_an_ensemble_of_closures_has_van_der_waals_critical_temperatures():
     def critical_temperature(a):
         return gas_with(lambda tau, delta: -jnp.log1p(-delta / 3) - a * tau * delta).critical_point().T

@@ -14,14 +14,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxeos
 from jaxeos import learning
 from jaxeos.fitting import Measurements
-from jaxeos.fitting.observations import Observations, Residuals
-from jaxeos.fitting.probes import read
-from jaxeos.fitting.surface import Surface
+from jaxeos.fitting.observations import Observations
+from jaxeos.fitting.pure.branches import states_of
+from jaxeos.fitting.pure.predictions import predict
+from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.weighting import LOSSES
 
 CUBIC = jaxeos.cubic("PR", "CO2")
 SAMPLE = Path(__file__).parents[1] / "formats" / "fluid_version_2.json"
-slow = pytest.mark.sweep
+slow = pytest.mark.slow
 
 
 def generated(count, seed, **keys):
@@ -53,10 +54,9 @@ def test_an_untrained_term_changes_nothing_and_any_term_vanishes_smoothly():
 
 
 def test_residuals_and_losses_are_the_fitters():
-    data, surface = every_quantity(), Surface(CUBIC)
-    observations = Observations(data, molar_mass=surface.molar_mass, rho_reducing=surface.rho_reducing, uncertainty={})
-    theirs = Residuals(observations, surface, only_phase=None, explicit=False)
-    expected = theirs(read(surface, theirs.probes).value)[0]
+    data, surface = every_quantity(), TrialSurface(CUBIC)
+    observations = Observations(data, {}, molar_mass=surface.molar_mass, rho_reducing=surface.rho_reducing)
+    expected = observations.residuals(predict(surface, states_of(observations, surface, None)).value)
     assert np.isnan(expected).tolist() == [False] * (len(data) - 2) + [True] * 2
 
     # Located for another equation, so that the states have to be followed.
@@ -133,8 +133,8 @@ def test_layers_that_do_not_fit_are_refused(tmp_path, layer):
     ("choices", "message"),
     [
         ({"steps": 0}, "steps must be"),
-        ({"loss": "l1"}, "the loss is one of"),
-        ({"uncertainty": {"density": 0.01}}, "an uncertainty lies"),
+        ({"loss": "l1"}, "unknown loss"),
+        ({"uncertainty": {"density": 0.01}}, "unknown quantity"),
         ({"trainable": lambda fluid: fluid.nothing}, "must pick parts"),
         ({"data": "density.csv"}, "must be Measurements"),
         ({"fluid": jaxeos.fluid("R407C")}, "only a pure fluid"),

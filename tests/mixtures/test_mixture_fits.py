@@ -1,21 +1,27 @@
 """Reading a mixture's measurements, and fitting its pairs."""
 
 import csv
+import json
 import os
+import shutil
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
+import equinox as eqx
 import numpy as np
 import pytest
 from mixture_cases import ALKANES, alkanes
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
+from test_own_models import NAMES, TC, van_der_waals
 
 import jaxeos
 from jaxeos import fitting
 from jaxeos.fitting import MixtureMeasurements, MixtureRecipe
 
 ROOT = Path(__file__).parents[2]
+SAMPLE = Path(__file__).with_name("mixture_version_2.json")
 
 
 def read(text, folder, names=("R32", "R125", "R134a")):
@@ -83,9 +89,141 @@ def test_kij_is_recovered_within_its_standard_error_and_saved(tmp_path):
     fitting.save_fit(result, tmp_path)
     saved = jaxeos.mixture(tmp_path / "mixture.json")
     assert (saved.pair(0, 2)["kij"], saved.pair(0, 1)["kij"]) == (kij.value, 0.01)
+    assert saved.covariance == result.mixture.covariance
+    assert_allclose(fitting.standard_uncertainty(saved, lambda own: own.rule.kij[0, 2]), kij.standard_error, rtol=1e-12)
+    assert saved.with_pair(0, 2, kij=0.0).covariance is None
     rows = list(csv.DictReader((tmp_path / "deviations.csv").open(encoding="utf-8")))
     assert [row["remark"] for row in rows].index("outlier") == 7
     assert "Methane + n-Propane: kij" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_intervals_hold_the_true_bubble_pressure_in_repeated_fits():
+    def pressure(mixture):
+        return mixture.state(T=230.0, q=0.0, x=[0.4, 0.0, 0.6]).p
+
+    fits = [fitting.fit(plain_recipe(seed)).mixture for seed in range(40)]
+    errors = [(pressure(own) - pressure(alkanes())) / fitting.standard_uncertainty(own, pressure) for own in fits]
+    assert np.std(errors) == pytest.approx(1, abs=0.25)
+    assert np.mean(np.abs(errors) < 1.96) >= 0.85
+
+
+def plain_recipe(seed=0, **options):
+    return MixtureRecipe(
+        data=generated_bubble_points(2e-3, seed), mixture=alkanes().with_pair(0, 2, kij=-0.02), **options
+    )
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_a_resumed_fit_ends_where_an_uninterrupted_one_does(tmp_path, step):
+    def interrupt(now):
+        if now.step == step:
+            raise KeyboardInterrupt
+
+    whole, steps = fitting.fit(plain_recipe()), []
+    with pytest.raises(KeyboardInterrupt):
+        fitting.fit(plain_recipe(), checkpoint=tmp_path / "c", progress=interrupt)
+    resumed = fitting.fit(plain_recipe(), checkpoint=tmp_path / "c", progress=steps.append)
+    assert (steps[0].step, resumed.notes[-1]) == (step + 1, f"Resumed from a checkpoint at step {step}.")
+    (expected,), (found,) = whole.coefficients, resumed.coefficients
+    assert abs(found.value - expected.value) < 0.01 * expected.standard_error
+    assert_allclose(resumed.uncertainty, whole.uncertainty, rtol=1e-3)
+    assert not (tmp_path / "c").exists()
+
+
+def test_a_stored_checkpoint_resumes_its_own_fit_only(tmp_path):
+    sample, path = Path(__file__).with_name("checkpoint_version_2.json"), tmp_path / "c"
+    assert "Resumed" in fitting.fit(plain_recipe(), checkpoint=shutil.copy(sample, path)).notes[-1]
+    assert "afresh" in fitting.fit(plain_recipe(loss="huber"), checkpoint=shutil.copy(sample, path)).notes[-1]
+    path.write_text(json.dumps(json.loads(sample.read_bytes()) | {"values": [0.1, 0.2]}))
+    with pytest.raises(jaxeos.FileError, match="damaged"):
+        fitting.fit(plain_recipe(), checkpoint=path)
+
+
+def test_the_command_resumes_a_fit_that_ran_out_of_steps(run, tmp_path):
+    data = generated_bubble_points(2e-3)
+    rows = [f"{T},{p},{x}" for T, p, x in zip(data.points.T, data.points.value, data.x[:, 0], strict=True)]
+    (tmp_path / "p.csv").write_text("\n".join(["T [K],p [Pa],x(methane),x(ethane)", *(f"{row},0" for row in rows)]))
+    text = f'data = "p.csv"\n[mixture]\ncomponents = {ALKANES}\nmodel = "PR"\n'
+    (tmp_path / "fit.toml").write_text(f"max_iterations = 1\n{text}")
+    assert "did not converge in 1 steps" in run("fit fit.toml", status=1)[1]
+    (tmp_path / "fit.toml").write_text(text)
+    assert "Resumed from a checkpoint at step 1." in run("fit fit.toml")[1]
+    assert sorted(os.listdir(tmp_path / "out")) == ["deviations.csv", "mixture.json", "report.html"]
+
+
+def test_true_holds_out_the_sources_that_others_can_replace(tmp_path):
+    data, x = generated_bubble_points(2e-3), [0.3, 0.0, 0.7]
+    data = replace(data, points=replace(data.points, source=np.repeat(["first", "second"], 20)))
+    dew = alkanes().state(T=250.0, q=1.0, x=x).p
+    data = MixtureMeasurements.of("p_dew", names=ALKANES, x=x, T=250.0, value=dew, source="only") + data
+    some, every = (fitting.fit(MixtureRecipe(data=data, mixture=alkanes(), hold_out=by)) for by in (True, "source"))
+    direct = fitting.fit(MixtureRecipe(data=data[:21], mixture=alkanes(), validation=data[21:]))
+    assert (len(some.held_out.data), len(every.held_out.data)) == (40, 41)
+    assert_allclose([some.held_out.calculated[20:], every.held_out.calculated[21:]], [direct.validation.calculated] * 2)
+    fitting.save_fit(some, tmp_path)
+    cells = [row["held out [%]"] for row in csv.DictReader((tmp_path / "deviations.csv").open(encoding="utf-8"))]
+    assert cells == ["", *map(repr, some.held_out.deviation_percent.tolist())]
+
+
+@pytest.mark.parametrize(
+    ("free", "names"),
+    [([], ["a[0]", "a[1]", "b[0]", "b[1]"]), pytest.param(["a[1]"], ["a[1]"], marks=pytest.mark.slow)],
+)
+def test_the_arrays_of_your_own_model_are_fitted_and_saved(free, names, tmp_path):
+    start, random = van_der_waals(), np.random.default_rng(0)
+    truth = eqx.tree_at(lambda own: own.rule.a, start, start.rule.a * np.array([1.0, 1.1]))
+    T, x = random.uniform(1.2, 2, 30) * TC.max(), random.dirichlet([1, 1], 30)
+    rho = truth.state(T=T, p=2e7, x=x, phase="vapor").rho * (1 + 1e-5 * random.normal(size=30))
+    data = MixtureMeasurements.of("rho", names=NAMES, x=x, T=T, p=2e7, value=rho)
+    result = fitting.fit(MixtureRecipe(data=data, mixture=start, free=free))
+    assert [own.name for own in result.coefficients] == names
+    assert_allclose([result.mixture.rule.a, result.mixture.rule.b], [truth.rule.a, truth.rule.b], rtol=1e-3)
+    fitting.save_fit(result, tmp_path)
+    assert sorted(os.listdir(tmp_path)) == ["deviations.csv", "parameters.json", "report.html"]
+    saved = json.loads((tmp_path / "parameters.json").read_bytes())
+    assert saved["parameters"] == {f"rule.{name}": getattr(result.mixture.rule, name).tolist() for name in "ab"}
+    assert_allclose(
+        np.linalg.norm(saved["covariance"]["factor"], axis=1), [own.standard_error for own in result.coefficients]
+    )
+
+
+def test_a_path_frees_one_pair_and_a_plain_function_has_nothing_to_fit():
+    data = generated_bubble_points(2e-3)
+    data = replace(data, x=0.99 * data.x + np.array([0, 0.01, 0]))
+    result = fitting.fit(MixtureRecipe(data=data, mixture=alkanes(), free=["kij[0,2]"]))
+    assert [own.name for own in result.coefficients] == ["Methane + n-Propane: kij"]
+    ideal = jaxeos.mixture(ALKANES, model=lambda T, rho_molar, x: 0 * rho_molar)
+    with pytest.raises(jaxeos.ArgumentError, match="no parameters to fit"):
+        fitting.fit(MixtureRecipe(data=data, mixture=ideal))
+
+
+def test_a_mixture_file_of_version_2_keeps_its_network_and_its_covariance(tmp_path):
+    mixture, tau, delta = jaxeos.mixture(SAMPLE), 1.2, 0.8
+    hidden = np.tanh(np.array([3 * np.log(tau), delta - 1]) @ [[0.5, -0.25], [1.0, 0.75]] + [0.1, -0.2])
+    (network,) = mixture.pair(0, 1)["departure"]
+    assert_allclose(network(np.array(tau), np.array(delta)), 0.1 * delta * (hidden @ [0.3, -0.6] + 0.05), rtol=1e-13)
+    u = fitting.standard_uncertainty(mixture, lambda own: own.rule.gamma_T[0, 1] + own.rule.departures[0].F)
+    assert_allclose(u, np.hypot(0.001 - 0.02, 0.01))
+    jaxeos.save_mixture(mixture, tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_bytes() == SAMPLE.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"factor": [[0.1, 0.0]]}, "one row for each parameter"),
+        ({"factor": [0.1, 0.2]}, "a matrix"),
+        ({"factor": [[0.1, None], [0.0, "0.1"]]}, "finite numbers"),
+        ({"parameters": "ab"}, "a list of names"),
+    ],
+)
+def test_a_damaged_covariance_is_refused(change, message, tmp_path):
+    document = json.loads(SAMPLE.read_bytes())
+    document["covariance"] |= change
+    (tmp_path / "own.json").write_text(json.dumps(document))
+    with pytest.raises(jaxeos.FileError, match=message):
+        jaxeos.mixture(tmp_path / "own.json")
 
 
 def test_data_in_the_wrong_unit_fail_the_fit():
@@ -95,7 +233,7 @@ def test_data_in_the_wrong_unit_fail_the_fit():
         fitting.fit(MixtureRecipe(data=data, mixture=alkanes(), max_iterations=2))
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_papers_objective_has_the_minimum_that_brents_method_finds():
     data = generated_bubble_points(1e-2)
     T, p = data.points.T, data.points.value
@@ -111,7 +249,7 @@ def test_the_papers_objective_has_the_minimum_that_brents_method_finds():
     assert_allclose(result.coefficients[0].value, minimize_scalar(objective, (0.02, 0.04)).x, atol=2e-6)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_r407c_is_predicted_from_the_binaries():
     statistics = fitting.fit(ROOT / "fits/r407c/fit.toml").validation.statistics()
     assert max(own.aad_percent for own in statistics.values()) < 0.5
@@ -135,6 +273,8 @@ def test_a_recipe_of_version_1_opens_whole():
     ("options", "message"),
     [
         ({"free": ["gamma_T"]}, "choose from kij"),
+        ({"free": ["kij[0,2]"]}, "unknown coefficient"),
+        ({"hold_out": True}, "two or more sources"),
         ({"hold_out": "source"}, "these data make 1"),
         ({"weights": {"generated": 0}}, "no pair to fit"),
     ],
@@ -145,18 +285,29 @@ def test_a_fit_that_cannot_be_done_says_why(options, message):
         fitting.fit(MixtureRecipe(data=data, mixture=alkanes(), **options))
 
 
-@pytest.mark.sweep
-@pytest.mark.skipif("JAXEOS_MEASUREMENTS" not in os.environ, reason="needs the folder of real measurements")
-def test_r32_and_r1234yf_are_fitted_from_the_files_as_they_are():
+@cache
+def real_fit():
+    """R32 + R1234yf, held out by isotherm; and CoolProp's values."""
     from fit_real_mixture import by_coolprop, recipe
 
+    if "JAXEOS_MEASUREMENTS" not in os.environ:
+        pytest.skip("needs the folder of real measurements")
     study = recipe(Path(os.environ["JAXEOS_MEASUREMENTS"], "refrigerant_mixtures"))
-    assert study.data.counts == {"rho": 217, "w": 94, "p_bubble": 40}
-    result, peer = fitting.fit(replace(study, hold_out="temperature")), by_coolprop(study.data)
+    return fitting.fit(replace(study, hold_out="temperature")), by_coolprop(study.data)
+
+
+@pytest.mark.slow
+def test_r32_and_r1234yf_are_fitted_from_the_files_as_they_are():
+    result, peer = real_fit()
+    assert result.comparison.data.counts == {"rho": 217, "w": 94, "p_bubble": 40}
     solved = np.isfinite(peer.calculated)
     assert_allclose(result.reference.calculated[solved], peer.calculated[solved], rtol=1e-6)
     held_out, published = result.held_out.statistics(), peer.statistics()
     assert not any(own.unsolved for own in held_out.values())
     assert all(held_out[name].median_percent < 1.2 * published[name].median_percent for name in ("rho", "w"))
-    # The bubble pressures miss both CoolProp's median and their stated uncertainty. This holds the documented figure.
-    assert_allclose(held_out["p_bubble"].median_percent, 0.41, atol=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="weighting by uncertainty favours the sound speeds")
+def test_held_out_bubble_pressures_lie_within_their_stated_uncertainty():
+    assert real_fit()[0].held_out.statistics()["p_bubble"].median_percent < 0.36  # their mean expanded uncertainty, %

@@ -72,6 +72,19 @@ def check_mixture(mesh):
     assert_shared_and_close(gas.state(T=sharded_T, p=3e6, x=x).rho, gas.state(T=T, p=3e6, x=x).rho)
 
 
+def check_mixture_fit(mesh):
+    """The 1100 densities reach both devices, in the solver and in the Jacobian."""
+    names, x, T = ["methane", "propane"], [0.6, 0.4], np.linspace(350.0, 450.0, 1100)
+    truth, of = jaxeos.cubic("PR", names, kij=0.03), fitting.MixtureMeasurements.of
+    rho = truth.state(T=T, p=5e6, x=x, phase="vapor").rho * (1 + 1e-4 * np.sin(T))
+    data = of("rho", names=names, x=x, T=T, p=5e6, value=rho)
+    data += of("p_bubble", names=names, x=x, T=[200.0, 250.0], value=truth.state(T=[200.0, 250.0], q=0.0, x=x).p)
+    recipe = fitting.MixtureRecipe(data=data, mixture=jaxeos.cubic("PR", names))
+    alone, shared = (fitting.fit(recipe, mesh=own) for own in (None, mesh))
+    assert_allclose(shared.comparison.calculated, alone.comparison.calculated, rtol=1e-8)
+    assert_allclose(shared.mixture.covariance.factor, alone.mixture.covariance.factor, rtol=1e-6)
+
+
 def check_own_shard_map(mesh):
     batch = PartitionSpec("batch")
     mapped = jax.shard_map(lambda T: PROPANE.state(T=T, p=1e7).w, mesh=mesh, in_specs=batch, out_specs=batch)
@@ -85,6 +98,7 @@ check_states(automatic)
 check_training(explicit)
 check_fit(explicit)
 check_mixture(automatic)
+check_mixture_fit(automatic)
 if jax.process_count() == 1:
     with jax.set_mesh(explicit):
         check_states(explicit)

@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from jaxeos.data.measurement_set import QUANTITIES
+from jaxeos.data.quantities import QUANTITIES
 from jaxeos.errors import Error
 from jaxeos.text.unit_syntax import is_gauge, plain_text
 from jaxeos.text.units import parse_unit
 
-KIND_OF = {"T": "temperature", "p": "pressure", **QUANTITIES}
+KIND_OF = {"T": "temperature", "p": "pressure", **{name: own.kind for name, own in QUANTITIES.items()}}
 # Relative uncertainties, as a fraction of the value.
 RELATIVE_UNITS = {"%": 0.01, "percent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1e-6}
 
@@ -17,33 +17,7 @@ RELATIVE_UNITS = {"%": 0.01, "percent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1
 _SPELLINGS = {
     "T": ("T, T90, Tsat, θ", "temperature, temp, temperatur, temperatura, température, saturation temperature"),
     "p": ("p", "pressure, press, pres, absolute pressure"),
-    "rho": ("rho, ρ, rho molar, rho mass, rho m, d", "density, dens, mass density, molar density, amount density"),
-    "w": ("w, sos, c, u, v", "speed of sound, sound speed, sound velocity, velocity of sound, ultrasonic velocity"),
-    "cp": (
-        "cp, cpm, cp molar, cp mass",
-        "isobaric heat capacity, heat capacity at constant pressure, isobaric specific heat",
-    ),
-    "cv": (
-        "cv, cvm, cv molar, cv mass",
-        "isochoric heat capacity, heat capacity at constant volume, isochoric specific heat",
-    ),
-    "p_sat": (
-        "psat, pvap, pv, ps, pσ",
-        "vapor pressure, vapour pressure, saturation pressure, saturated vapor pressure, saturated vapour pressure",
-    ),
-    "rho_liq": (
-        "rho liq, rho liquid, rho l, rho sat liq, ρ liq, ρ l",
-        "saturated liquid density, sat liquid density, sat liq density",
-    ),
-    "rho_vap": (
-        "rho vap, rho vapor, rho vapour, rho v, rho sat vap, ρ vap, ρ v",
-        "saturated vapor density, saturated vapour density, sat vapor density, sat vap density",
-    ),
-    "cp0": (
-        "cp0, cp0 molar, cp ideal, cp ig, cp id",
-        "ideal gas heat capacity, ideal heat capacity, ideal gas cp, ideal gas isobaric heat capacity",
-    ),
-    "B": ("B, B2", "second virial coefficient, second virial, 2nd virial coefficient"),
+    **{name: (own.symbols, own.names) for name, own in QUANTITIES.items()},
 }
 # These letters have other meanings too, so they count only with a unit of the right kind.
 _LETTERS_WITH_OTHER_USES = {"c", "u", "v", "d", "b", "b2", "θ"}

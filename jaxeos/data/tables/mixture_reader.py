@@ -12,6 +12,7 @@ from jaxeos.arrays import Floats
 from jaxeos.checks import check_type
 from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
+from jaxeos.data.quantities import QUANTITIES
 from jaxeos.data.tables.composition_columns import CompositionColumns, read_share
 from jaxeos.data.tables.files import Paths, open_files
 from jaxeos.data.tables.headers import KIND_OF, headings_in, is_header, name_key, read_heading
@@ -145,7 +146,7 @@ class _MixtureTable(MeasurementTable):
         def factor(quantity: str, role: str) -> Floats:
             """What a column's values lack, having been converted with a molar mass of one."""
             molar = parse_unit(self.columns[role].heading.unit, KIND_OF[quantity]).molar
-            return molar_mass ** (molar * (1 if quantity == "rho" else -1))
+            return molar_mass ** (molar * QUANTITIES[quantity].mass_power)
 
         value, u = points.value, points.u
         for quantity in points.counts:

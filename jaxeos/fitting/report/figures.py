@@ -1,38 +1,30 @@
-"""The plots of a report, each as a PNG data address."""
+"""The plots of a fit's report, each as a PNG data address."""
 
 import base64
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from jaxeos.arrays import Floats
-from jaxeos.data.measurement_set import AT_T_AND_P
-from jaxeos.errors import quiet_states
-from jaxeos.fitting.assessment import Assessment
-from jaxeos.fitting.comparison import Comparison
-from jaxeos.fitting.probes import Probes, read
-from jaxeos.fitting.search import SearchStep
-from jaxeos.fitting.surface import Surface
+from jaxeos.data.measurement_set import Measurements
+from jaxeos.data.mixture_set import MixtureMeasurements, points_of
+from jaxeos.fitting.comparison import BaseComparison
+from jaxeos.fitting.pure.estimate import SearchStep
 from jaxeos.plots.style import add_legend, panels, png, source_style
 
-CURVE_LABELS = {
-    "ideal_curve": "ideal",
-    "boyle_curve": "Boyle",
-    "joule_thomson_curve": "Joule-Thomson",
-    "joule_inversion_curve": "Joule inversion",
-}
+COVERAGE = 1.96
 _LEGEND_SOURCES = 14
-_REDUCED_ISOBARS = (0.1, 0.5, 1.3, 2, 5, 20)
 
 
 def address(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(png(figure)).decode()
 
 
-def _plain_ticks(axis: Any) -> None:
+def plain_ticks(axis: Axis) -> None:
     """Matplotlib's labels for a logarithmic axis of a decade or so, such as 3×10², run into each other."""
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(6))
@@ -40,10 +32,12 @@ def _plain_ticks(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def deviations(comparison: Comparison, quantity: str) -> str:
-    """Against temperature and pressure, by source. Points beyond the axis are drawn on its edge."""
-    rows = (comparison.data.quantity == quantity) & np.isfinite(comparison.deviation_percent)
-    data, percent = comparison.data[rows], comparison.deviation_percent[rows]
+def deviations(comparison: BaseComparison) -> str:
+    """Of one quantity against T and p: by source, or a mixture's by composition. Far points stand on the edge."""
+    comparison = comparison[np.isfinite(comparison.deviation_percent)]
+    data, percent = points_of(comparison.data), comparison.deviation_percent
+    if isinstance(comparison.data, MixtureMeasurements):
+        data = replace(data, source=np.array([_composition(comparison.data.names, x) for x in comparison.data.x]))
     limit = max(1.1 * min(np.abs(percent).max(), 3 * np.quantile(np.abs(percent), 0.9)), 1e-9)
     sources, counts = np.unique(data.source, return_counts=True)
     named = sources[np.argsort(-counts, kind="stable")][:_LEGEND_SOURCES].tolist()
@@ -51,7 +45,7 @@ def deviations(comparison: Comparison, quantity: str) -> str:
     if len(sources) > len(named):
         groups.append((f"{len(sources) - len(named)} other sources", ~np.isin(data.source, named)))
 
-    abscissas = [("T / K", data.T)] + [("p / MPa", data.p / 1e6)] * (quantity in AT_T_AND_P)
+    abscissas = [("T / K", data.T)] + [("p / MPa", data.p / 1e6)] * bool(np.isfinite(data.p).all())
     figure, axes = panels(len(abscissas), height=3.2 + 0.2 * (len(groups) // 5))
     for own, (label, x) in zip(axes, abscissas, strict=True):
         handles = []
@@ -65,6 +59,13 @@ def deviations(comparison: Comparison, quantity: str) -> str:
     return address(figure)
 
 
+def _composition(names: tuple[str, ...], x: Floats) -> str:
+    """In a binary, the first component's fraction to a tenth; among more, which are present."""
+    if len(names) == 2:
+        return f"x({names[0]}) ≈ {x[0]:.1f}"
+    return " + ".join(name for name, share in zip(names, x, strict=True) if share > 0)
+
+
 def search(steps: Sequence[SearchStep]) -> str:
     figure, (axes,) = panels(1, height=3)
     counts = [step.term_count for step in steps]
@@ -73,88 +74,40 @@ def search(steps: Sequence[SearchStep]) -> str:
     axes.axvline(next(step.term_count for step in steps if step.chosen), color="black", lw=0.8, label="chosen")
     axes.set(xlabel="terms", ylabel="error / uncertainty", yscale="log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _plain_ticks(axes.yaxis)
+    plain_ticks(axes.yaxis)
     axes.legend(frameon=False)
     return address(figure)
 
 
-def virials(assessment: Assessment) -> str:
-    fluid = assessment.fluid
-    surface, limits = Surface(fluid), fluid.limits
-    if limits.phase:
-        T = np.linspace(0.95 * limits.T_min, 1.05 * limits.T_max, 120)
-    else:
-        T = surface.T_reducing * np.geomspace(0.6, 5, 120)
-    figure, axes = panels(3, height=3)
-    for power, (own, name, unit) in enumerate(zip(axes, "BCD", ("dm³/mol", "dm⁶/mol²", "dm⁹/mol³"), strict=True), 1):
-        values = surface.value(name, T, 0 * T) * 1e3**power
-        own.plot(T, values)
-        own.axhline(0, color="black", lw=0.8)
-        own.set(xlabel="T / K", ylabel=f"{name} / ({unit})")
-        # C and D plunge at low temperatures, which would flatten the maxima that one looks for.
-        if not limits.phase and name != "B":
-            size = 2 * np.abs(values[0.9 * surface.T_reducing < T]).max() or 1.0
-            own.set_ylim(max(values.min(), -size) - 0.05 * size, min(values.max(), size) + 0.05 * size)
+def validation(comparison: BaseComparison[Measurements], u: Floats, label: str) -> str:
+    """The values of one quantity and their deviations, each beside the equation's 95 % interval at its state."""
+    data, calculated, percent = comparison.data, comparison.calculated, comparison.deviation_percent
+    has_pressure = bool(np.isfinite(data.p).all())
+    figure, (values, *others) = panels(2 + has_pressure, height=3.8)
+    bars = {"color": "0.75", "lw": 3, "zorder": 1}
+    handles = [values.vlines(data.T, calculated - COVERAGE * u, calculated + COVERAGE * u, **bars)]
+    handles += values.plot(data.T, calculated, "_", color="black", ms=6, zorder=3)
+    values.set(xlabel="T / K", ylabel=label)
+    abscissas = [("T / K", data.T), ("p / MPa", data.p / 1e6)]
+    band = 100 * COVERAGE * u / np.abs(calculated)
+    for axes, (name, x) in zip(others, abscissas, strict=False):
+        axes.vlines(x, -band, band, **bars)
+        axes.axhline(0, color="black", lw=0.8)
+        axes.set(xlabel=name, ylabel="(value − fit) / fit, %", xscale="log" if x.max() > 30 * x.min() else "linear")
+    sources = list(dict.fromkeys(data.source.tolist()))
+    for number, source in enumerate(sources):
+        rows = data.source == source
+        handles += values.plot(data.T[rows], data.value[rows], **source_style(number))
+        for axes, (_, x) in zip(others, abscissas, strict=False):
+            axes.plot(x[rows], percent[rows], **source_style(number))
+    add_legend(figure, handles[: _LEGEND_SOURCES + 2], ["95 % interval", "the equation", *sources[:_LEGEND_SOURCES]])
     return address(figure)
 
 
-def characteristic_curves(assessment: Assessment) -> str:
-    fluid = assessment.fluid
-    figure, (in_p, in_rho) = panels(2, height=3.8)
-    for name, curve in assessment.curves.items():
-        in_p.plot(curve.T[1:], curve.p[1:] / 1e6, label=CURVE_LABELS[name])
-        in_rho.plot(curve.rho, curve.T)
-    if (critical := assessment.critical_point) is not None:
-        T = float(critical.T) * (1 - np.linspace(0.01, np.sqrt(0.6), 120) ** 2)
-        with quiet_states():
-            line = fluid.saturation(T=T)
-        in_p.plot(T, np.asarray(line.p) / 1e6, color="black", label="saturation")
-        in_rho.plot(np.r_[np.asarray(line.vapor.rho)[::-1], line.liquid.rho], np.r_[T[::-1], T], color="black")
-    in_p.set(xlabel="T / K", ylabel="p / MPa", xscale="log", yscale="log")
-    in_p.set_ylim(bottom=_typical_pressure(assessment) * 1e-8)
-    in_rho.set(xlabel="ρ / (kg/m³)", ylabel="T / K", yscale="log")
-    _plain_ticks(in_p.xaxis)
-    _plain_ticks(in_rho.yaxis)
-    in_p.legend(frameon=False, fontsize=8)
-    return address(figure)
-
-
-def _typical_pressure(assessment: Assessment) -> float:
-    fluid, critical = assessment.fluid, assessment.critical_point
-    return float(0.27 * fluid.rho_reducing * fluid.gas_constant * fluid.T_reducing if critical is None else critical.p)
-
-
-def isobars(assessment: Assessment) -> str:
-    """The phase identification parameter and cv against T."""
-    surface, limits = Surface(assessment.fluid), assessment.fluid.limits
-    Tc = surface.T_reducing
-    if limits.phase:
-        T = np.linspace(limits.T_min, limits.T_max, 120)
-        top = limits.p_max if np.isfinite(limits.p_max) else _typical_pressure(assessment)
-        pressures = np.linspace(max(limits.p_min, top / 20), top, 4)
-    else:
-        T = np.linspace(max(0.8 * limits.T_min, 0.2 * Tc), 1.8 * Tc, 256)
-        pressures = _typical_pressure(assessment) * np.array(_REDUCED_ISOBARS)
-    figure, (identification, heat_capacity) = panels(2, height=3.8)
-
-    def draw(T: Floats, rho: Floats, **style: Any) -> None:
-        rho = np.where(np.abs(np.diff(np.log(rho), prepend=np.log(rho[0]))) > 0.7, np.nan, rho)  # a gap at boiling
-        identification.plot(T, surface.value("phase_identification_parameter", T, rho), **style)
-        heat_capacity.plot(T, surface.value("cv", T, rho) / surface.molar_mass / 1e3, **style)
-
-    for p in pressures:
-        draw(
-            T,
-            read(surface, Probes.of("rho", "pressure", T=T, p=p, phase=limits.phase or "")).rho,
-            label=f"{p / 1e6:.3g} MPa",
-        )
-    if assessment.critical_point is not None:
-        T = np.linspace(T[0], 0.995 * float(assessment.critical_point.T), 120)
-        line = read(surface, Probes.of("rho", "saturation", T=T, phase="liquid"))
-        draw(T, line.rho, color="black", lw=1, label="saturation")
-        draw(T, line.coexisting, color="black", lw=1)
-        identification.set_ylim(-10, 30)
-    identification.set(xlabel="T / K", ylabel="phase identification parameter")
-    heat_capacity.set(xlabel="T / K", ylabel="cv / (kJ/(kg K))")
-    heat_capacity.legend(frameon=False, fontsize=8)
+def changes(data: Measurements, percent: Mapping[str, Floats]) -> str:
+    figure, all_axes = panels(len(percent), height=3)
+    for axes, (name, own) in zip(all_axes, percent.items(), strict=True):
+        points = axes.scatter(data.T, own, c=data.p / 1e6, s=10)
+        axes.set(xlabel="T / K", ylabel=f"change of {name}, %")
+    figure.colorbar(points, label="p / MPa")
     return address(figure)

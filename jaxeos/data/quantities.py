@@ -1,0 +1,130 @@
+"""What can be measured. A new quantity is one entry here: the table reader, `compare`, fits and training follow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos.properties.point import Point
+
+
+class MolarScales(NamedTuple):
+    """What a formula needs beside its `Point`, in molar SI."""
+
+    molar_mass: Array
+    rho_reducing: Array
+
+
+Formula = Callable[[Point, MolarScales], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    title: str
+    property: str
+    """The name of what `formula` gives. Quantities that differ only in their state have the same."""
+    formula: Formula
+    """In molar SI."""
+    state: Literal["pressure", "liquid", "vapor", "ideal gas"]
+    """At T and p; or at T in a saturated phase; or at T and zero density."""
+    kind: str
+    """Of its unit, as `jaxeos.text.units` knows them."""
+    unit: str
+    mass_power: int = 0
+    """The power of the molar mass that takes the molar value to `unit`."""
+    uncertainty: float
+    """Relative, for points that state none. It is a first guess: a fit replaces it with the scatter that it finds."""
+    size: Callable[[float], float] | None = None
+    """Only for a quantity that passes through zero: its typical size, given the reducing density."""
+    caloric: bool = False
+    """It depends on the ideal gas's heat capacity."""
+    symbols: str
+    names: str
+    """With `symbols`, the spellings in a table's header. Letter case, spaces and punctuation do not count."""
+
+
+def _speed_of_sound(point: Point, scales: MolarScales) -> Array:
+    real = (point.isentropic_slope > 0) & (point.cv > 0)
+    return jnp.where(real, jnp.sqrt(jnp.where(real, point.isentropic_slope, 1.0) / scales.molar_mass), jnp.nan)
+
+
+# fmt: off
+QUANTITIES = {
+    "rho": Quantity(
+        title="Density", property="rho", formula=lambda point, _: point.rho, state="pressure",
+        kind="density", unit="kg/m3", mass_power=1, uncertainty=5e-4,
+        symbols="rho, ρ, rho molar, rho mass, rho m, d",
+        names="density, dens, mass density, molar density, amount density",
+    ),
+    "w": Quantity(
+        title="Speed of sound", property="w", formula=_speed_of_sound, state="pressure",
+        kind="speed", unit="m/s", uncertainty=5e-4, caloric=True,
+        symbols="w, sos, c, u, v",
+        names="speed of sound, sound speed, sound velocity, velocity of sound, ultrasonic velocity",
+    ),
+    "cp": Quantity(
+        title="Isobaric heat capacity", property="cp", formula=lambda point, _: point.cp, state="pressure",
+        kind="entropy", unit="J/(kg K)", mass_power=-1, uncertainty=5e-3, caloric=True,
+        symbols="cp, cpm, cp molar, cp mass",
+        names="isobaric heat capacity, heat capacity at constant pressure, isobaric specific heat",
+    ),
+    "cv": Quantity(
+        title="Isochoric heat capacity", property="cv", formula=lambda point, _: point.cv, state="pressure",
+        kind="entropy", unit="J/(kg K)", mass_power=-1, uncertainty=1e-2, caloric=True,
+        symbols="cv, cvm, cv molar, cv mass",
+        names="isochoric heat capacity, heat capacity at constant volume, isochoric specific heat",
+    ),
+    "p_sat": Quantity(
+        title="Vapour pressure", property="p", formula=lambda point, _: point.p, state="vapor",
+        kind="pressure", unit="Pa", uncertainty=5e-4,
+        symbols="psat, pvap, pv, ps, pσ",
+        names="vapor pressure, vapour pressure, saturation pressure, saturated vapor pressure, "
+              "saturated vapour pressure",
+    ),
+    "rho_liq": Quantity(
+        title="Saturated liquid density", property="rho", formula=lambda point, _: point.rho, state="liquid",
+        kind="density", unit="kg/m3", mass_power=1, uncertainty=1e-3,
+        symbols="rho liq, rho liquid, rho l, rho sat liq, ρ liq, ρ l",
+        names="saturated liquid density, sat liquid density, sat liq density",
+    ),
+    "rho_vap": Quantity(
+        title="Saturated vapour density", property="rho", formula=lambda point, _: point.rho, state="vapor",
+        kind="density", unit="kg/m3", mass_power=1, uncertainty=5e-3,
+        symbols="rho vap, rho vapor, rho vapour, rho v, rho sat vap, ρ vap, ρ v",
+        names="saturated vapor density, saturated vapour density, sat vapor density, sat vap density",
+    ),
+    "cp0": Quantity(
+        title="Ideal-gas heat capacity", property="cp0", formula=lambda point, _: point.cp0, state="ideal gas",
+        kind="entropy", unit="J/(kg K)", mass_power=-1, uncertainty=1e-3, caloric=True,
+        symbols="cp0, cp0 molar, cp ideal, cp ig, cp id",
+        names="ideal gas heat capacity, ideal heat capacity, ideal gas cp, ideal gas isobaric heat capacity",
+    ),
+    "B": Quantity(
+        title="Second virial coefficient", property="B",
+        formula=lambda point, scales: point.alpha.r_d / scales.rho_reducing, state="ideal gas",
+        kind="second_virial", unit="m3/mol", uncertainty=1e-2, size=lambda rho_reducing: 0.3 / rho_reducing,
+        symbols="B, B2",
+        names="second virial coefficient, second virial, 2nd virial coefficient",
+    ),
+}
+# fmt: on
+
+
+def looked_up(field: str, quantities: np.ndarray) -> np.ndarray:
+    """A field of `Quantity` for each of these names."""
+    return np.array([getattr(own, field) for own in QUANTITIES.values()])[positions(quantities)]
+
+
+def positions(quantities: np.ndarray) -> np.ndarray:
+    """Where each name stands in the table: the form of a quantity that compiled code takes."""
+    names, index = np.unique(quantities, return_inverse=True)
+    return np.array([list(QUANTITIES).index(name) for name in names], np.int32)[index]
+
+
+def value_at(position: Array, point: Point, scales: MolarScales) -> Array:
+    """For each state, the molar value of the quantity at this `position` of the table."""
+    values = [own.formula(point, scales) for own in QUANTITIES.values()]
+    return jnp.select([position == k for k in range(len(values))], values)

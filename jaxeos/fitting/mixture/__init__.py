@@ -1,0 +1,1 @@
+"""Fit the parameters of a mixture's rule. The public names are in `jaxeos.fitting`."""

@@ -1,0 +1,62 @@
+"""How far measurements lie from a mixture's equation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxeos.api.mixture import Mixture, position
+from jaxeos.checks import check_type
+from jaxeos.data.mixture_set import MixtureMeasurements, with_points
+from jaxeos.data.quantities import positions
+from jaxeos.fitting.comparison import BaseComparison
+from jaxeos.fitting.mixture.predictions import MixturePoints, calculate
+from jaxeos.fitting.observations import Observations, miss
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureComparison(BaseComparison[MixtureMeasurements]):
+    """`calculated` is in the units of the measured values, and NaN where the equation has no such state."""
+
+
+def compare_mixture(mixture: Mixture, data: object) -> MixtureComparison:
+    """Calculate every measured value with `mixture`. A point of one phase is not tested for stability."""
+    data = in_order_of(mixture, data)
+    observations = observed(mixture, data, {})
+    values = calculate(mixture, on_branches(mixture, data, observations))[0]
+    return MixtureComparison(data, values / observations.to_molar)
+
+
+def in_order_of(mixture: Mixture, data: object) -> MixtureMeasurements:
+    """The data with a column for each of the mixture's components. They may have been made for some of them."""
+    wanted = "MixtureMeasurements: use read_mixture_measurements or MixtureMeasurements.of"
+    data = check_type("the data of a mixture", data, MixtureMeasurements, wanted)
+    x = np.zeros((len(data), len(mixture.names)))
+    for name, column in zip(data.names, data.x.T, strict=True):
+        x[:, position(mixture.names, name)] += column
+    return MixtureMeasurements(mixture.names, data.points, x / x.sum(axis=1, keepdims=True))
+
+
+def observed(mixture: Mixture, data: MixtureMeasurements, uncertainty: Mapping[str, float]) -> Observations:
+    """Shared errors are not estimated: they stay a part of each point's uncertainty."""
+    masses, densities = np.array([(own.molar_mass, own.rho_reducing) for own in mixture.components]).T
+    return Observations(
+        with_points(data, shared={}), uncertainty, molar_mass=data.x @ masses, rho_reducing=densities.mean()
+    )
+
+
+def on_branches(mixture: Mixture, data: MixtureMeasurements, observations: Observations) -> MixturePoints:
+    """Each point is a liquid or a vapour as stated, or else as its value shows. A density's shows it in any case."""
+    own, saturated = data.points, data.points.quantity == "p_sat"
+    is_liquid = np.where(saturated, own.phase != "vapor", own.phase == "liquid")
+    points = MixturePoints(
+        positions(own.quantity), saturated, own.T, np.where(saturated, own.value, own.p), data.x, is_liquid
+    )
+    rows = ~saturated & ((own.phase == "") | (own.quantity == "rho"))
+    undecided = MixturePoints(*(column[rows] for column in points))
+    liquid, vapor = (
+        miss(calculate(mixture, undecided._replace(is_liquid=np.full(rows.sum(), side)))[0], observations.values[rows])
+        for side in (True, False)
+    )
+    is_liquid[rows] = liquid < vapor
+    return points

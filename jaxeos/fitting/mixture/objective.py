@@ -1,0 +1,83 @@
+"""A mixture's fit as a problem for the optimiser."""
+
+import numpy as np
+
+from jaxeos.arrays import Floats
+from jaxeos.fitting.mixture import predictions
+from jaxeos.fitting.mixture.parameters import FreeParameters
+from jaxeos.fitting.objective import Objective, Weights, leverages
+from jaxeos.fitting.observations import Observations
+from jaxeos.fitting.optimizer import TrialPoint
+from jaxeos.fitting.weighting import LOSSES, neighbour_weights
+
+# The sum of absolute values is counted in these units, and its kinks are rounded over a thousandth of one.
+_UNIT = 1e-4
+_PRESSURE_SHARE = 0.1
+
+
+class MixtureObjective(Objective):
+    """Least squares. A trial's context is the mixture, and for each of `unknowns` the values and the states."""
+
+    unknowns = "p"
+
+    def __init__(
+        self,
+        free: FreeParameters,
+        x: Floats,
+        points: predictions.MixturePoints,
+        observations: Observations,
+        weights: Weights,
+        loss: str,
+    ) -> None:
+        super().__init__(observations, weights, LOSSES[loss])
+        self.free, self._x, self._points = free, x, points
+
+    def start(self) -> TrialPoint:
+        return self.evaluate(self._x)
+
+    def evaluate(self, x: Floats, near: TrialPoint | None = None) -> TrialPoint:
+        if np.any(x[self.free.reducing] <= 0):
+            return TrialPoint(x, np.full(len(self.unknowns) * self.count, np.nan), np.zeros(0))
+        mixture = self.free.applied(x)
+        values, states = zip(*(predictions.calculate(mixture, self._points, own) for own in self.unknowns), strict=True)
+        return TrialPoint(x, self._residuals(np.concatenate(values))[0], np.zeros(0), (mixture, values, states))
+
+    def _residuals(self, values: Floats) -> tuple[Floats, Floats]:
+        """With their derivatives in the values."""
+        observations, scatter = self.observations, self.weights.scatter
+        return observations.residuals(values) / scatter, observations.residual_slopes(values) / scatter
+
+    def jacobians(self, trial: TrialPoint) -> tuple[Floats, Floats]:
+        mixture, values, states = trial.context
+        blocks = [
+            predictions.jacobian(mixture, self.free.positions, self._points, own, unknown)
+            for unknown, own in zip(self.unknowns, states, strict=True)
+        ]
+        return self._residuals(np.concatenate(values))[1][:, None] * np.vstack(blocks), np.zeros((0, len(trial.x)))
+
+    def metric(self, jacobian: Floats) -> Floats:
+        """The floor holds a parameter that has no effect yet, such as the exponent of a term with n = 0."""
+        return np.maximum(0.03 * np.linalg.norm(jacobian, axis=0), 1 / np.maximum(0.1 * np.abs(self.free.start), 1.0))
+
+    def new_weights(self, trial: TrialPoint, *, fitted: bool = True) -> Weights:
+        residuals = self.observations.residuals(trial.context[1][0]) / self.weights.scatter
+        if not fitted:
+            return Weights(self.scatter(residuals))
+        # A mixture model's misfit is mostly smooth, and a long series must not count it over and over.
+        independence = neighbour_weights(self.in_uncertainties(residuals), self.observations.series)
+        return Weights(self.scatter(residuals, leverages(self.linearized(trial)[0])), independence=independence)
+
+
+class AbsoluteObjective(MixtureObjective):
+    """Σ(|ΔT|/T + 0.1 |Δp|/p) over bubble and dew points: each has a second residual, for its T."""
+
+    unknowns = "pT"
+
+    def _residuals(self, values: Floats) -> tuple[Floats, Floats]:
+        measured = np.concatenate([self._points.p, self._points.T])
+        slopes = np.repeat([_PRESSURE_SHARE, 1.0], self.count) / (_UNIT * measured)
+        return (values - measured) * slopes, slopes
+
+    def loss(self, residuals: Floats) -> tuple[Floats, Floats]:
+        size, weights = np.hypot(residuals, 1e-3), np.tile(self.point_weights, 2)
+        return np.where(weights > 0, weights * size, 0.0), weights / (2 * size)

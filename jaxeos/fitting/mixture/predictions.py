@@ -1,0 +1,165 @@
+"""What a mixture gives for each measured point. Fits and training use the mixture solvers through this file alone.
+
+Arrays have the states on their first axis. The `unknown` of a state is its density "rho" at T and p, or the "p" or "T"
+of a bubble or dew point.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxeos._jax.tracing import broadcasting, frozen
+from jaxeos.api.mixture import Mixture, packed_surface
+from jaxeos.arrays import Floats, Indices, Mask
+from jaxeos.data.quantities import MolarScales, value_at
+from jaxeos.fitting.devices import Kernel
+from jaxeos.fitting.parameters import Tree, values_of, with_values
+from jaxeos.models.mixture.algebra import weighted
+from jaxeos.properties.status import Status
+from jaxeos.properties.surface import Surface
+from jaxeos.solvers.bracket import code
+from jaxeos.solvers.implicit import Unknowns, implicit_root
+from jaxeos.solvers.mixture import assembly, two_phase
+from jaxeos.solvers.mixture.at_pressure import on_branch
+from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.tasks import CHUNK, MixtureFlash
+from jaxeos.solvers.packed import Packed, pack
+
+_MAX_STEPS = 20
+_TRIVIAL = 1e-3  # phases that differ by less are one
+
+
+class MixturePoints(NamedTuple):
+    """`quantity` is a position in the table of quantities. `is_liquid` is said of the phase with composition x.
+
+    The arrays are NumPy's outside compiled code, and JAX's within.
+    """
+
+    quantity: Any
+    saturated: Any
+    T: Any
+    p: Any
+    x: Any
+    is_liquid: Any
+
+
+def calculate(mixture: Mixture, points: MixturePoints, saturated_as: str = "p") -> tuple[Floats, MixtureSolution]:
+    """The molar values, NaN where there is no such state, and the states."""
+    packed, count = packed_surface(mixture), len(points.T)
+    values, T, p, q = np.full((4, count), np.nan)
+    nothing: Any = T, p, np.full((count, 2), np.nan), np.zeros(points.x.shape), q, np.zeros(count, np.int32)
+    states = MixtureSolution(*nothing)
+    for unknown, rows, own in _by_unknown(points, saturated_as):
+        found = _SOLVE((unknown,), packed, own)
+        for whole, part in zip(states, found, strict=True):
+            whole[rows] = part
+        if unknown == "rho":
+            values[rows] = _VALUES((), packed, own, found)
+        else:
+            values[rows] = np.where(found.ok, getattr(found, unknown), np.nan)
+    return values, states
+
+
+def jacobian(
+    mixture: Mixture, free: Indices, points: MixturePoints, states: MixtureSolution, saturated_as: str
+) -> Floats:
+    """The derivative of each value in the parameters at these positions of the rule; zero where there is no value."""
+    slopes, model = np.zeros((len(points.T), len(free))), (pack(mixture), values_of(mixture.rule)[free])
+    for unknown, rows, own in _by_unknown(points, saturated_as):
+        slopes[rows] = _SLOPES((unknown, tuple(free.tolist())), model, own, _taken(states, rows))
+    return np.nan_to_num(slopes)
+
+
+def followed(mixture: Mixture, points: MixturePoints, start: MixtureSolution, *, has_saturation: bool) -> Array:
+    """The values as a JAX function of the mixture. Bubble and dew points are followed from where they were."""
+    packed, single = packed_surface(mixture), points._replace(p=jnp.where(points.saturated, jnp.nan, points.p))
+    values = _value("rho", packed.model, points, _solve("rho", *frozen((packed, single))))
+    if has_saturation:
+        states = _saturation_near(*frozen((packed.model, points, start)))
+        values = jnp.where(points.saturated, _value("p", packed.model, points, states), values)
+    return values
+
+
+def _by_unknown(points: MixturePoints, saturated_as: str) -> list[tuple[str, Mask, MixturePoints]]:
+    parts = ("rho", ~points.saturated), (saturated_as, points.saturated)
+    return [(unknown, rows, _taken(points, rows)) for unknown, rows in parts if rows.any()]
+
+
+def _taken(tree: Tree, rows: Mask) -> Tree:
+    return jax.tree.map(lambda leaf: leaf[rows], tree)
+
+
+def _givens(unknown: str, points: MixturePoints) -> dict[str, Array]:
+    return ({"T": points.T} if unknown == "p" else {"p": points.p}) | {"q": 1.0 - points.is_liquid}
+
+
+def _solve(unknown: str, packed: Packed, points: MixturePoints) -> MixtureSolution:
+    if unknown == "rho":
+        return on_branch(packed, points.T, points.p, points.x.T, points.p > 0, points.is_liquid).transposed()
+    (name, given), (_, q) = _givens(unknown, points).items()
+    return MixtureFlash((name, "q"), seeks_second_liquid=False).search(packed, (given, q, points.x))[0].transposed()
+
+
+@broadcasting
+def _saturation_near(surface: Surface, points: MixturePoints, start: MixtureSolution) -> MixtureSolution:
+    def specification(*at: Any) -> list[Array]:
+        return [two_phase.miss(surface, name, value, *at) for name, value in _givens("p", points).items()]
+
+    def step(carry: tuple[Array, Array, Array, int]) -> tuple[Array, Array, Array, int]:
+        unknowns, going, found, count = carry
+        newton = two_phase.newton(surface, unknowns, z, specification)
+        apart = two_phase.separation(surface, unknowns, z)
+        sound, arrived = going & (apart > _TRIVIAL) & jnp.isfinite(newton.size), newton.has_converged(apart)
+        moved = jnp.where(sound, unknowns + two_phase.damped(newton.step, z), unknowns)
+        return moved, sound & ~arrived, found | (sound & arrived & newton.stable), count + 1
+
+    z, first = points.x.T, (two_phase.unknowns_of(start.transposed()), start.two_phase, start.ok & False, 0)
+    unknowns, _, found, _ = lax.while_loop(lambda carry: carry[1].any() & (carry[3] < _MAX_STEPS), step, first)
+    return two_phase.solution_of(unknowns, code(found, Status.OK, Status.NOT_CONVERGED)).transposed()
+
+
+@broadcasting
+def _value(unknown: str, surface: Surface, points: MixturePoints, states: MixtureSolution) -> Array:
+    """Differentiable in the surface."""
+    x, states = points.x.T, states.transposed()
+    if unknown != "rho":
+        T, p, *_ = assembly.two_phases(surface, _givens(unknown, points), x, states)
+        return jnp.where(states.ok, T if unknown == "T" else p, jnp.nan)
+    # A thin gas stands in for a state that does not exist, so that no NaN reaches a gradient.
+    (rho,) = implicit_root(
+        _pressure_miss, (jnp.where(states.ok, states.rho[0], 1.0),), (surface, points.T, points.p, x)
+    )
+    point = surface.point(points.T, rho, x)[0]
+    values = value_at(points.quantity, point, MolarScales(weighted(x, surface.molar_mass), jnp.ones_like(rho)))
+    return jnp.where(states.ok & point.stable, values, jnp.nan)
+
+
+def _pressure_miss(root: Unknowns, parameters: tuple[Surface, Array, Array, Array]) -> Unknowns:
+    surface, T, p, x = parameters
+    return (surface.excess_over("p", p, T, root[0], x, surface.slopes(T, root[0], x)),)
+
+
+def _slopes(
+    unknown: str,
+    free: tuple[int, ...],
+    model: tuple[Packed[Mixture], Array],
+    points: MixturePoints,
+    states: MixtureSolution,
+) -> Array:
+    mixture = model[0].model
+
+    def of_parameters(values: Array) -> Array:
+        changed = eqx.tree_at(lambda own: own.rule, mixture, with_values(mixture.rule, values, np.array(free)))
+        return _value(unknown, packed_surface(changed).model, points, states)
+
+    return jax.jacfwd(of_parameters)(model[1])
+
+
+# With the chunks of `Mixture.state`, the solvers' compiled stages serve both.
+_SOLVE = Kernel(_solve, chunk=CHUNK, staged=True)
+_VALUES = Kernel(lambda packed, *at: _value("rho", packed.model, *at))
+_SLOPES = Kernel(_slopes)

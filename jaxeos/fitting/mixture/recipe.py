@@ -1,0 +1,42 @@
+"""All that defines a fit of a mixture."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from jaxeos.api.mixture import Mixture
+from jaxeos.checks import check_choice, check_type
+from jaxeos.data.mixture_set import BUBBLE_AND_DEW, MixtureMeasurements
+from jaxeos.errors import ArgumentError
+from jaxeos.fitting.mixture.comparison import in_order_of
+from jaxeos.fitting.recipe import BaseRecipe, HoldOut
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MixtureRecipe(BaseRecipe[MixtureMeasurements]):
+    """The data, the starting mixture and the choices of a fit (see docs/mixture-fits.md).
+
+    `free` names the parameters: by default kij or the four reducing parameters of every pair that occurs together in
+    the data, or all those of your own model. `reference` is another model, whose deviations the report shows beside the
+    fit's. The other fields are as in `Recipe`.
+    """
+
+    mixture: Mixture
+    objective: Literal["least-squares", "T-and-p"] = "least-squares"
+    reference: Mixture | None = None
+    max_iterations: int = 500
+    hold_out: HoldOut = None
+
+    def __post_init__(self) -> None:
+        wanted = "a mixture, as jaxeos.mixture and jaxeos.cubic return them"
+        check_type("`mixture`", self.mixture, Mixture, wanted)
+        if self.reference is not None:
+            check_type("`reference`", self.reference, Mixture, wanted)
+        object.__setattr__(self, "data", in_order_of(self.mixture, self.data))
+        if self.validation is not None:
+            object.__setattr__(self, "validation", in_order_of(self.mixture, self.validation))
+        super().__post_init__()
+        check_choice("objective", self.objective, ("least-squares", "T-and-p"))
+        if self.objective == "T-and-p" and (others := sorted(self.data.counts.keys() - BUBBLE_AND_DEW)):
+            raise ArgumentError(
+                f'the objective "T-and-p" takes bubble and dew points only; move {others[0]} to `validation`'
+            )

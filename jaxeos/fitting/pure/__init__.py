@@ -1,0 +1,1 @@
+"""Fit the coefficients of a pure fluid. The public names are in `jaxeos.fitting`."""

@@ -1,0 +1,71 @@
+"""Judge an equation by how it behaves, above all where there were no data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
+from jaxeos.errors import Error
+from jaxeos.fitting.pure.constraint_grid import ConstraintCheck, ConstraintGrid
+from jaxeos.fitting.pure.constraints import DEFAULT_CONSTRAINTS, Constraint
+from jaxeos.fitting.pure.predictions import StatePoints, predict
+from jaxeos.fitting.pure.surface import CURVES, TrialSurface
+from jaxeos.formats.ancillaries import Ancillary, fit_ancillaries
+from jaxeos.properties.state import State
+
+_DELTAS = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 12), np.linspace(0.12, 5, 140)])
+
+
+class CharacteristicCurve(NamedTuple):
+    """A characteristic curve from zero density on, in K, Pa and kg/m³. It is empty if the equation has none."""
+
+    T: Floats
+    p: Floats
+    rho: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """An equation of one phase has no critical point, curves or ancillaries; `notes` says what is missing and why."""
+
+    fluid: Fluid
+    critical_point: State | None
+    curves: dict[str, CharacteristicCurve]
+    constraints: tuple[ConstraintCheck, ...]
+    ancillaries: dict[str, Ancillary]
+    notes: tuple[str, ...]
+
+
+def check(fluid: Fluid, *, constraints: Sequence[Constraint] | None = None) -> Assessment:
+    """The characteristic curves, the ancillary equations, and which constraints hold: by default, the default set."""
+    surface, phase = TrialSurface(fluid), fluid.limits.phase
+    if constraints is None:
+        constraints = () if phase else DEFAULT_CONSTRAINTS
+    verdicts = tuple(
+        verdict for own in constraints for verdict in ConstraintGrid(own, surface, fine=True).verdicts(surface)
+    )
+    if phase:
+        note = f"This is an equation of the {phase} alone: it has no critical point, saturation or ideal curves."
+        return Assessment(fluid, None, {}, verdicts, {}, (note,))
+    critical, ancillaries, notes = None, {}, []
+    try:
+        critical = fluid.critical_point()
+        ancillaries = fit_ancillaries(fluid)
+    except Error as error:
+        notes.append(f"{error}.")
+    return Assessment(
+        fluid, critical, {name: _curve(surface, name) for name in CURVES}, verdicts, ancillaries, tuple(notes)
+    )
+
+
+def _curve(surface: TrialSurface, name: str) -> CharacteristicCurve:
+    """Up to where the curve breaks off or meets the saturated liquid."""
+    T, rho, _, p = predict(surface, StatePoints.of("p", name, rho=_DELTAS * surface.rho_reducing))
+    saturated_liquid = predict(surface, StatePoints.of("rho", "saturation", T=T, phase="liquid")).value
+    with np.errstate(invalid="ignore"):
+        ended = ~(p >= 0) | (rho < saturated_liquid) | (np.abs(np.diff(np.log(T), prepend=np.log(T[0]))) > 0.5)
+    count = int(np.argmax(np.append(ended, True)))
+    return CharacteristicCurve(T[:count], p[:count], rho[:count] * surface.molar_mass)

@@ -1,0 +1,119 @@
+"""How far measurements lie from an equation, by the same `state` and `saturation` that users call."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.compounds import Compound, check_compounds
+from jaxeos.data.measurement_set import AT_T_AND_P, SATURATED, Measurements, listing
+from jaxeos.data.quantities import looked_up
+from jaxeos.errors import quiet_states
+from jaxeos.fitting.comparison import BaseComparison
+from jaxeos.fitting.observations import miss
+from jaxeos.fitting.pure.phase_labels import NOTICEABLE, choose_branches
+from jaxeos.fitting.pure.surface import TrialSurface
+from jaxeos.properties.state import State
+
+# Below this part of the reducing temperature, the reducing density lies between the liquid and the vapour.
+_SUBCRITICAL = 0.98
+PhaseName = Literal["liquid", "vapor"]
+_PHASES: tuple[PhaseName, ...] = ("liquid", "vapor")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(BaseComparison[Measurements]):
+    """`calculated` is in the units of `data.value`, and NaN where the equation has no such state."""
+
+    other_branch: Mask
+    """Points that plainly belong to the other phase than the stable or stated one, and are compared with that."""
+    disputed: Mask | bool = False
+    """Points whose label is in doubt, though they do not plainly belong to the other phase either."""
+
+    @property
+    def phase_warnings(self) -> tuple[str, ...]:
+        """What was done about the points of `other_branch` and `disputed`, in words."""
+        data, texts = self.data, []
+        for label, other in (("liquid", "vapor"), ("vapor", "liquid")):
+            if (rows := self.other_branch & (data.phase == label)).any():
+                texts.append(
+                    f"{listing(data[rows])} are labelled {label}, but their values are those of the {other}. "
+                    f"They are taken as {other}."
+                )
+            if (rows := self.disputed & (data.phase == label)).any():
+                texts.append(
+                    f"{listing(data[rows])} are labelled {label}, but their states or values point to the {other}, "
+                    "though not beyond doubt. Check their phase, pressure and units."
+                )
+        if (rows := self.other_branch & (data.phase == "")).any():
+            texts.append(f"{listing(data[rows])} have the values of the other phase than the stable one: it is taken.")
+        return tuple(texts)
+
+
+def compound_of(fluid: Fluid) -> Compound:
+    return Compound(tuple(filter(None, (fluid.name, fluid.cas, *fluid.aliases))))
+
+
+def compare_fluid(fluid: Fluid, data: Measurements) -> Comparison:
+    """Calculate every measured value with `fluid`. Data whose file names another substance are refused."""
+    if doubts := check_compounds(data.compounds, compound_of(fluid), float(fluid.molar_mass)):
+        data = replace(data, notes=(*data.notes, *doubts))
+    calculated, (other_branch, disputed) = np.full(len(data), np.nan), np.zeros((2, len(data)), dtype=bool)
+    at_p = np.isin(data.quantity, AT_T_AND_P)
+    with quiet_states():
+        for phase in np.unique(data.phase[at_p]):
+            rows = at_p & (data.phase == phase)
+            calculated[rows] = _on_branch(fluid, data[rows], phase.item() or None)[0]
+        # Each branch is compiled by itself, so both are computed only where that can change something.
+        if (rows := at_p & (miss(calculated, data.value) > NOTICEABLE)).any():
+            calculated[rows], other_branch[rows], disputed[rows] = _reconsidered(fluid, data[rows], calculated[rows])
+        if (rows := np.isin(data.quantity, SATURATED)).any():
+            line = fluid.saturation(T=data.T[rows])
+            liquid, vapor = (_values(fluid, data[rows], state) for state in (line.liquid, line.vapor))
+            cases = data.quantity[rows] == "p_sat", looked_up("state", data.quantity[rows]) == "liquid"
+            calculated[rows] = np.select(cases, [line.p, liquid], vapor)  # a blend's `p` is that of its bubble point
+    if (rows := looked_up("state", data.quantity) == "ideal gas").any():
+        calculated[rows] = _by_formula(fluid, data[rows], np.zeros(rows.sum()))
+    return Comparison(data, calculated, other_branch, disputed)
+
+
+def _values(fluid: Fluid, data: Measurements, state: State) -> Floats:
+    """What a `State` has is taken from it, so that a report shows what users get."""
+    names, values = looked_up("property", data.quantity), np.empty(len(data))
+    for name in np.unique(names):
+        rows = names == name
+        if hasattr(state, name):
+            values[rows] = np.asarray(getattr(state, name))[rows]
+        else:
+            values[rows] = _by_formula(fluid, data[rows], np.asarray(state.rho_molar)[rows])
+    return values
+
+
+def _by_formula(fluid: Fluid, data: Measurements, rho: Floats) -> Floats:
+    molar = TrialSurface(fluid).value(looked_up("property", data.quantity), data.T, rho)
+    return molar * float(fluid.molar_mass) ** looked_up("mass_power", data.quantity)
+
+
+def _reconsidered(fluid: Fluid, data: Measurements, expected: Floats) -> tuple[Floats, Mask, Mask]:
+    """The values, switched points and disputed points of those that miss the `expected` values."""
+    (liquid, g_liquid), (vapor, g_vapor) = (_on_branch(fluid, data, phase) for phase in _PHASES)
+    is_stable = np.isnan(g_vapor) | (g_liquid <= g_vapor)
+    branches = choose_branches(data, miss(liquid, data.value), miss(vapor, data.value), is_stable)
+    calculated = np.where(branches.switched, np.where(branches.is_liquid, liquid, vapor), expected)
+    if fluid.limits.phase is None:  # where the stated phase cannot exist, the state is the one root that there is
+        calculated = np.where(np.isnan(calculated) & branches.disputed, np.fmax(liquid, vapor), calculated)
+    return calculated, branches.switched, branches.disputed
+
+
+def _on_branch(fluid: Fluid, data: Measurements, phase: PhaseName | None) -> tuple[Floats, Floats]:
+    """The measured properties and the Gibbs energy. Where `state` gives the other phase for want of this one, NaN."""
+    only_phase, T_reducing = fluid.limits.phase, float(fluid.T_reducing)
+    state = fluid.state(T=data.T, p=data.p, phase=None if only_phase else phase)
+    if only_phase:
+        absent = (phase not in (None, only_phase)) & (data.T <= T_reducing)
+    else:
+        is_dense = np.asarray(state.rho_molar) > float(fluid.rho_reducing)
+        absent = (phase is not None) & (data.T < _SUBCRITICAL * T_reducing) & (is_dense != (phase == "liquid"))
+    return np.where(absent, np.nan, _values(fluid, data, state)), np.where(absent, np.nan, state.g)

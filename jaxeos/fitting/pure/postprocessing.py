@@ -1,0 +1,247 @@
+"""Turn a minimum into a fluid, and judge it by what that fluid calculates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxeos.api.fluid import Fluid
+from jaxeos.arrays import Floats
+from jaxeos.data.measurement_set import AT_T_AND_P, Measurements, listing
+from jaxeos.data.quantities import QUANTITIES
+from jaxeos.errors import Error, quiet_states
+from jaxeos.fitting.optimizer import TrialPoint
+from jaxeos.fitting.pure.comparison import Comparison, compare_fluid
+from jaxeos.fitting.pure.objective import PureObjective
+from jaxeos.fitting.pure.open_properties import open_properties
+from jaxeos.fitting.pure.posterior import Posterior
+from jaxeos.fitting.pure.predictions import predict
+from jaxeos.fitting.pure.preparation import UNKNOWN_CP0, Setup, quantity_lost_without
+from jaxeos.fitting.pure.prior_conflict import departure
+from jaxeos.fitting.pure.recipe import Recipe
+from jaxeos.fitting.pure.result import FitResult
+from jaxeos.fitting.pure.surface import TrialSurface
+from jaxeos.fitting.uncertainty import covariance_of
+from jaxeos.models.equation import Limits
+from jaxeos.models.open_properties import describe
+
+# Multiples of a quantity's typical uncertainty: the median deviation that draws a warning, and that fails a fit.
+_POOR, _USELESS = 10, 50
+_UNDERSTATED = 3.0
+_LISTED_NAMES = 8
+# Standard deviations of the prior of corresponding states. Water, alcohols and glycols lie at 2 to 5, lactates
+# with estimated critical constants at up to 11, and toluene with its vapour pressures divided by ten at 30.
+_UNLIKE_ANY = 15.0
+
+
+def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, notes: Sequence[str]) -> FitResult:
+    objective, trial, data, original = posterior.objective, posterior.trial, posterior.data, setup.original
+    observations, surface = objective.observations, posterior.surface
+    fluid = objective.estimate_at(trial).as_fluid(
+        name=recipe.name or (original.name if original else "fitted"),
+        limits=_limits(setup, posterior.predicted.rho),
+        citation=recipe.citation or _citation(data, original),
+        description=" ".join([_description(data), *setup.notes]),
+        covariance=covariance_of(objective.names, posterior.factor),
+        open_properties=open_properties(setup, posterior),
+    )
+    verdicts = [grid.judge(surface) for grid in setup.targets.grids]
+    comparison = _comparison(fluid, setup)
+    result = FitResult(
+        fluid=fluid,
+        comparison=comparison,
+        uncertainty=observations.u * objective.weights.scatter / observations.to_molar,
+        coefficients=posterior.coefficients(),
+        property_uncertainty=posterior.property_uncertainty(),
+        constraints=tuple(verdict for own in verdicts for verdict in own),
+        search=objective.estimate.search,
+        steps=steps,
+        warnings=(),
+        notes=(
+            *comparison.data.notes,
+            *(note for note in setup.notes if note != UNKNOWN_CP0),
+            *notes,
+            *_weighting_notes(objective),
+        ),
+        shared_errors=posterior.shared_errors(),
+        corrections=observations.shared @ trial.residuals[objective.shared_rows] / observations.to_molar,
+        changes={} if original is None else dict(_changes(TrialSurface(original), posterior)),
+    )
+    if recipe.validation is not None:
+        unseen = compare_fluid(fluid, recipe.validation)
+        u = posterior.percent_at(recipe.validation) / 100 * np.abs(unseen.calculated)
+        result = replace(result, validation=unseen, validation_uncertainty=u)
+    # Borrowed terms always compensate each other. It is a fault only in terms that can be chosen otherwise.
+    undetermined, chose_terms = list(_undetermined(result)), bool(recipe.terms or setup.search == "select")
+    if not chose_terms:
+        result = replace(result, notes=(*result.notes, *undetermined))
+    warnings = [
+        *describe(fluid.open_properties),
+        *_data_warnings(result, objective),
+        *(
+            f"The shared error '{own.name}' is {abs(own.correction):.1f} times its stated uncertainty."
+            for own in result.shared_errors
+            if abs(own.correction) > _UNDERSTATED
+        ),
+        *(undetermined if chose_terms else ()),
+        *(
+            f"A declared constraint does not hold: {verdict.description} ({verdict.detail})."
+            for own in verdicts[: len(recipe.constraints) + len(recipe.anchors)]
+            for verdict in own
+            if not verdict.holds
+        ),
+        *_dome_warnings(fluid, setup),
+        *_departure_warnings(objective, trial),
+    ]
+    return replace(result, warnings=tuple(warnings), failure=_failure(comparison, recipe))
+
+
+def _comparison(fluid: Fluid, setup: Setup) -> Comparison:
+    """On the branches that were fitted, and with the labels as they were stated."""
+    own, labels = compare_fluid(fluid, setup.targets.observations.data), setup.labels
+    other_branch = own.other_branch ^ labels.corrected
+    disputed = (own.disputed | labels.disputed) & ~other_branch
+    return Comparison(replace(own.data, phase=labels.stated), own.calculated, other_branch, disputed)
+
+
+def _changes(before: TrialSurface, posterior: Posterior) -> Iterator[tuple[str, Floats]]:
+    for name in AT_T_AND_P:
+        old, new = (predict(surface, posterior.at_data(name)).value for surface in (before, posterior.surface))
+        yield name, 100 * (new / old - 1)
+
+
+def _departure_warnings(objective: PureObjective, trial: TrialPoint) -> Iterator[str]:
+    if objective.weights.widening > 1 and (distance := departure(objective, trial)) > _UNLIKE_ANY:
+        yield (
+            f"To meet these data the equation lies {distance:.0f} standard deviations from the known fluids, much "
+            "further than water or an alcohol. Check T_critical and rho_critical, and the units of the data."
+        )
+
+
+def _weighting_notes(objective: PureObjective) -> Iterator[str]:
+    if (widening := objective.weights.widening) > 1:
+        yield (
+            f"The prior of corresponding states was widened {widening:.2g}-fold to admit the data, "
+            "as is usual for a polar fluid or for estimated critical constants."
+        )
+    if shared := objective.weights.shared:
+        yield (
+            f"In a typical source {100 * shared:.0f} % of the squared deviation is an offset or a trend, not noise, "
+            "so long series count for fewer points than they have."
+        )
+
+
+def _limits(setup: Setup, rho: Floats) -> Limits:
+    data, phase = setup.targets.observations.data, setup.targets.only_phase
+    # cp0 and B often reach far beyond the states that were measured, and do not extend the range.
+    states = (data.weight > 0) & (rho > 0)
+    T = data.T[states] if states.any() else data.T
+    p = np.where(data.quantity == "p_sat", data.value, data.p)[states]
+    p = p[np.isfinite(p)]
+    limits = Limits(T_min=float(T.min()), T_max=float(T.max()), p_max=float(p.max()) if len(p) else np.inf)
+    if phase == "liquid" and len(p):
+        limits = replace(limits, p_min=float(p.min()), rho_molar_max=1.02 * float(rho[states].max()), phase="liquid")
+    elif phase == "vapor":
+        # The highest pressure was measured where it is hot; in the cold it would be far beyond the data.
+        densest = 1.05 * float(rho[states].max()) if states.any() and setup.original is None else np.inf
+        limits = replace(limits, rho_molar_max=densest, phase="vapor")
+    if setup.original is None:
+        return limits
+    old = setup.original.limits
+    T_min, p_min = min(old.T_min, limits.T_min), min(old.p_min, limits.p_min)
+    return replace(
+        limits, T_min=T_min, T_max=max(old.T_max, limits.T_max), p_min=p_min, p_max=max(old.p_max, limits.p_max)
+    )
+
+
+def _citation(data: Measurements, original: Fluid | None) -> str:
+    sources = np.unique(data.source[data.weight > 0]).tolist()
+    listed = "; ".join(sources[:10]) + (f"; and {len(sources) - 10} more sources" if len(sources) > 10 else "")
+    return f"Fitted with jaxeos to: {listed}." + (f" Based on: {original.citation}" if original else "")
+
+
+def _description(data: Measurements) -> str:
+    parts = []
+    for name, count in data[data.weight > 0].counts.items():
+        own = data[(data.quantity == name) & (data.weight > 0)]
+        pressures = f", {own.p.min() / 1e6:.4g} to {own.p.max() / 1e6:.4g} MPa" if np.isfinite(own.p).all() else ""
+        parts.append(f"{count} {name} ({own.T.min():.5g} to {own.T.max():.5g} K{pressures})")
+    return f"Fitted to {', '.join(parts)}."
+
+
+def _median_deviations(comparison: Comparison) -> Iterator[tuple[str, float, float]]:
+    """Each quantity with its median deviation in %, and that as a multiple of what could be expected."""
+    data, deviations = comparison.data, np.abs(comparison.deviation_percent) / 100
+    for name in data.counts:
+        rows = (data.quantity == name) & (data.weight > 0) & np.isfinite(deviations)
+        if rows.sum() >= 3:
+            expected = np.fmax(QUANTITIES[name].uncertainty, data.u[rows] / np.abs(data.value[rows]) / 5)
+            yield name, 100 * float(np.median(deviations[rows])), float(np.median(deviations[rows] / expected))
+
+
+def _failure(comparison: Comparison, recipe: Recipe) -> str:
+    fitted = comparison[comparison.data.weight > 0]
+    data, doubtful, unsolved = fitted.data, np.asarray(fitted.disputed), np.isnan(fitted.calculated)
+
+    def unusable(symptom: str, advice: str) -> str:
+        if quantity_lost_without(doubtful, data):
+            advice = f"the phase label of {listing(data[doubtful])} is in doubt, so check it first; else {advice}"
+        if recipe.corresponding_states is False:
+            advice += ", and try it with corresponding_states, which keeps the equation sound between the data"
+        return f"the fit did not converge to a usable equation: {symptom}; {advice}"
+
+    if name := quantity_lost_without(unsolved, data):
+        symptom = f"it has no stable state at {data[unsolved].counts[name]} of the {data.counts[name]} points of {name}"
+        return unusable(symptom, "check the fluid's constants, and the units and phase of every quantity")
+    for name, percent, multiple in _median_deviations(comparison):
+        if multiple > _USELESS:
+            symptom = f"half of the points of {name} are more than {percent:.3g} % off"
+            return unusable(symptom, "check their units, the fluid's constants and the terms")
+    return ""
+
+
+def _data_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]:
+    comparison, observations = result.comparison, objective.observations
+    counted = observations.data.weight > 0
+    if count := np.sum(np.isnan(comparison.calculated) & counted):
+        yield f"The equation has no state at {count} of the points. They are listed with the outliers."
+    if count := np.sum(result.outliers & counted):
+        yield f"Outliers: {count} of the points lie more than four standard uncertainties from the equation."
+    yield from comparison[counted].phase_warnings
+    if result.validation is not None:
+        yield from result.validation.phase_warnings
+    for name, percent, multiple in _median_deviations(comparison):
+        stated = (observations.data.quantity == name) & observations.stated & counted
+        if multiple > _POOR:
+            yield f"The fit is poor: half of the points of {name} are more than {percent:.3g} % off."
+        elif stated.any() and (factor := np.median(objective.weights.scatter[stated])) > _UNDERSTATED:
+            yield f"The points of {name} scatter about {factor:.2g} times as much as their stated uncertainty."
+
+
+def _undetermined(result: FitResult) -> Iterator[str]:
+    names = [coefficient.name for coefficient in result.coefficients if not coefficient.determined]
+    if names:
+        listed = f": {', '.join(names)}" if len(names) <= _LISTED_NAMES else ", which are marked in the report"
+        yield (
+            f"The data do not determine {len(names)} of the {len(result.coefficients)} coefficients{listed}. "
+            "Their values mean nothing one by one; do not use the equation beyond the range of its data."
+        )
+
+
+def _dome_warnings(fluid: Fluid, setup: Setup) -> Iterator[str]:
+    if fluid.limits.phase is not None:
+        return
+    try:
+        critical = float(fluid.critical_point().T)
+    except Error:
+        yield "The equation has no critical point, so saturation and two-phase states cannot be calculated."
+        return
+    if setup.targets.critical and abs(critical / float(fluid.T_reducing) - 1) > 0.002:
+        yield f"The data put the critical temperature at {critical:.6g} K, not at {float(fluid.T_reducing):.6g} K."
+    T = np.linspace(min(fluid.limits.T_min, 0.9 * critical), 0.999 * critical, 50)
+    with quiet_states():
+        failed = T[~np.asarray(fluid.saturation(T=T).ok)]
+    if len(failed):
+        yield f"The equation has no saturation curve between {failed.min():.5g} and {failed.max():.5g} K."
+    if setup.original is None and "p_sat" not in setup.targets.observations.data.counts:
+        yield "No vapour pressures were fitted, so the saturation curve is an estimate."
