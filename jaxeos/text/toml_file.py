@@ -1,6 +1,5 @@
 """Settings that people type into a TOML file, and messages that say where a mistake is."""
 
-import math
 import re
 import tomllib
 from collections.abc import Callable, Collection, Iterable
@@ -19,10 +18,6 @@ _MAX_BYTES = 1_000_000
 _KINDS: dict[type, str] = {str: "text in quotes", bool: "true or false", int: "a whole number"}
 _KINDS |= {float: "a number", list: "a list", dict: "a table"}
 _RELATIVE = re.compile(r"(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*(%|ppm)")
-
-
-def is_number(value: Any) -> bool:
-    return hasattr(value, "__float__") and not isinstance(value, bool) and math.isfinite(value)
 
 
 def read_toml(path: Path, kind: str) -> Document:
