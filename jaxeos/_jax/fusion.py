@@ -12,13 +12,13 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from operator import add
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-Tree = TypeVar("Tree")
+from jaxeos._jax.tracing import Tree
 
 
 def fused(tree: Tree) -> Tree:

@@ -6,7 +6,7 @@ reduced back to the real one: the optimiser removes the detour, and one vectoris
 
 from collections.abc import Callable
 from itertools import compress
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir, partial_eval
 
-Tree = TypeVar("Tree")
+from jaxeos._jax.tracing import Tree
 
 _fused_p = Primitive("jaxeos_fused")
 _fused_p.multiple_results = True

@@ -137,7 +137,7 @@ def _corner(tracer: LineTracer, stable: LinePoint, unstable: LinePoint) -> tuple
     return None
 
 
-def _rivals(tracer: LineTracer, points: list[LinePoint]) -> tuple[np.ndarray, np.ndarray]:
+def _rivals(tracer: LineTracer, points: list[LinePoint]) -> tuple[Any, Any]:
     """Whether another phase would form at each point, and the unknowns with that phase as the incipient one."""
 
     def compute(chunk: Inputs) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from jaxeos.models.terms import Terms
 _TAU_SCALE, _OUTPUT_SCALE = 3.0, 0.1
 
 
-def _layers(values: Sequence[Any]) -> tuple[Array, ...]:
+def _layers(values: Sequence[object]) -> tuple[Array, ...]:
     try:
         return tuple(map(as_floats, values))
     except (TypeError, ValueError):

@@ -59,7 +59,7 @@ class MixtureState(State):
         return _mu_residual(self)
 
 
-def blanked(state: MixtureState, kept: Array, status: Any) -> MixtureState:
+def blanked(state: MixtureState, kept: Array, status: Array | int) -> MixtureState:
     """NaN with this status, except where `kept`."""
 
     names = [field.name for field in fields(state) if field.name not in ("phase", "status", "_phases")]

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxeos._jax.fusion import fused
+from jaxeos._jax.tracing import Tree
 from jaxeos.models.autodiff import nested_jvp
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.equation import Equation
@@ -136,7 +137,9 @@ class Surface(eqx.Module):
         """One form serves batches of every size."""
         return self
 
-    def helmholtz(self, amounts: Fractions, tau_factor: Any, delta_factor: Any, T: Array, rho: Array) -> Array:
+    def helmholtz(
+        self, amounts: Fractions, tau_factor: Array | float, delta_factor: Array | float, T: Array, rho: Array
+    ) -> Array:
         """Ar/RT of these amounts in the volume 1/ρ. The factors are 1, and give τ ∂/∂τ and δ ∂/∂δ as slopes."""
         amount = total(amounts)
         share = inverse(amount)
@@ -212,7 +215,7 @@ class Surface(eqx.Module):
         return T < weighted(x, self.constants.T_min) * (1 - 1e-9)
 
 
-def _fused_if_few(tree: Any, x: Array) -> Any:
+def _fused_if_few(tree: Tree, x: Array) -> Tree:
     return fused(tree) if len(x) <= FEW_COMPONENTS else tree
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxeos._jax.tracing import Tree
 from jaxeos.solvers.packed import Packed
 from jaxeos.solvers.task import PASSED_ON, SMALL_BATCH, Inputs, Task
 
@@ -48,10 +49,10 @@ def solve(task: Task, packed: Packed, inputs: Inputs, shape: tuple[int, ...]) ->
     return _shaped(_by_method(task, task.solve, packed, _rows(task, inputs, shape)), shape)
 
 
-def in_chunks(compute: Callable[[Inputs], Any], inputs: Inputs, length: int) -> Any:
+def in_chunks(compute: Callable[[Inputs], Tree], inputs: Inputs, length: int) -> Tree:
     """Apply `compute` to NumPy arrays that have the states on their first axis. So have the result's leaves."""
     size, turn = len(inputs[0]), threading.Lock()
-    whole: list[Any] = []
+    whole: list[Tree] = []
 
     def store(start: int) -> None:
         padded = tuple(np.full((length, *values.shape[1:]), np.nan) for values in inputs)  # no solver iterates on NaN
@@ -78,7 +79,7 @@ def _rows(task: Task, inputs: Inputs, shape: tuple[int, ...]) -> Inputs:
     return tuple(values.reshape(-1, *values.shape[len(shape) :]) for values in task.broadcast(np, inputs, shape))
 
 
-def _shaped(result: Any, shape: tuple[int, ...]) -> Any:
+def _shaped(result: Tree, shape: tuple[int, ...]) -> Tree:
     return jax.tree.map(lambda values: values.reshape(shape + values.shape[1:]), result)
 
 

@@ -1,7 +1,6 @@
 """Where a pure fluid's dome comes from: the stored curves, an earlier call, or tracing it anew."""
 
 from functools import cached_property, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -42,7 +41,7 @@ class Origin:
     def __hash__(self) -> int:
         return 0
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[type["Origin"], tuple[()]]:
         return Origin, ()
 
 

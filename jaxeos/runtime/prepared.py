@@ -61,5 +61,5 @@ def surface_of(parts: Packed[MixtureParts], R: Array, limits: Array) -> Packed[S
     components, (residual, constants) = parts.model[0], bound(parts, TermTables)
     molar_mass = jnp.stack([component.molar_mass for component in components])
     # A function's own critical temperature may lie below the range of the component that it is named after.
-    own = frozen(ComponentConstants(*constants, jnp.minimum(limits[0], constants.Tc), *limits[1:]))
+    own = frozen(ComponentConstants._make([*constants, jnp.minimum(limits[0], constants.Tc), *limits[1:]]))
     return pack(Surface(residual.model, IdealGases(components, R), R, molar_mass, own))

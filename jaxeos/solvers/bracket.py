@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeos._jax.fusion import anywhere, fused, pruned
+from jaxeos._jax.tracing import Tree
 from jaxeos.properties.status import Status
 
 MAX_ITERATIONS = 150
@@ -117,7 +118,7 @@ def outcome(converged: Array, hopeless: Array) -> Array:
     return code(converged, Status.OK, code(hopeless, Status.NO_SOLUTION, Status.NOT_CONVERGED))
 
 
-def code(condition: Array, if_true: Any, if_false: Any) -> Array:
+def code(condition: Array, if_true: Array | int, if_false: Array | int) -> Array:
     """`where` for status and phase codes."""
     true, false = (int(value) if isinstance(value, int) else value for value in (if_true, if_false))
     return jnp.where(condition, true, false).astype(jnp.int32)
@@ -128,20 +129,20 @@ def select(condition: Array, if_true: Any, if_false: Any) -> Any:
     return jax.tree.map(lambda true, false: jnp.where(condition, true, false), if_true, if_false)
 
 
-def where_needed(needed: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
+def where_needed(needed: Array, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
     """`select`, with the work of `compute` skipped for a batch in which no element needs it."""
     return lax.cond(anywhere(needed), lambda: fused(select(needed, compute(), otherwise)), lambda: otherwise)
 
 
 def iterate_until_done(
-    iterate: Callable[[Any], tuple[Any, Array]], start: Any, active: Array, limit: int = MAX_ITERATIONS
-) -> tuple[Any, Array]:
+    iterate: Callable[[Tree], tuple[Tree, Array]], start: Tree, active: Array, limit: int = MAX_ITERATIONS
+) -> tuple[Tree, Array]:
     """Repeat `iterate` on each active element until its status is final. Inactive ones end as NO_SOLUTION.
 
     A finished element is held fixed, so its result does not depend on its neighbours in the batch.
     """
 
-    def step(carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
+    def step(carry: tuple[Tree, Array, Array]) -> tuple[Tree, Array, Array]:
         state, status, left = carry
         state, status = select(left > 0, iterate(state), (state, status))
         return fused((state, status, code(status == int(Status.NOT_CONVERGED), left - 1, 0)))

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeos._jax.fusion import anywhere
+from jaxeos._jax.tracing import Tree
 
 _NUMBERS_PER_BLOCK = 4096  # lanes times components squared, about: a block's Hessians then stay in the cache
 
@@ -23,8 +24,14 @@ def lanes_for(components: int) -> int:
 
 
 def repeat(
-    step: Callable[[Any, Any], tuple[Any, Array]], fixed: Any, start: Any, active: Array, *, limit: int, lanes: int
-) -> tuple[Any, Array]:
+    step: Callable[[Any, Tree], tuple[Tree, Array]],
+    fixed: object,
+    start: Tree,
+    active: Array,
+    *,
+    limit: int,
+    lanes: int,
+) -> tuple[Tree, Array]:
     """Apply `step(fixed, state) -> (state, done)` to each active element until it is done, and tell which are.
 
     The last axes of every array in `fixed` and `start` have the shape of `active`. `step` sees them as one axis.
@@ -67,7 +74,7 @@ def _take(rows: Array, chosen: Array) -> Array:
     return rows.at[chosen].get(mode="promise_in_bounds")
 
 
-def _pack(tree: Any, shape: tuple[int, ...]) -> tuple[Array, Callable[[Array, tuple[int, ...]], Any]]:
+def _pack(tree: object, shape: tuple[int, ...]) -> tuple[Array, Callable[[Array, tuple[int, ...]], Any]]:
     """A row of floats for each element, which makes gathering a plain copy; and the way back."""
     leaves, treedef = jax.tree.flatten(tree)
     fronts = [leaf.shape[: leaf.ndim - len(shape)] for leaf in leaves]

@@ -24,6 +24,7 @@ from jaxeos.solvers.mixture.phases import MixtureSolution
 VACUUM = 1e-60  # added to a given p or ρ, as the terms are evaluated in ln δ
 
 Givens = dict[str, Array]
+_Parameters = tuple[Surface, Givens, Array]
 
 
 def assemble(surface: Surface, givens: Givens, z: Array, solution: MixtureSolution, *, may_split: bool) -> MixtureState:
@@ -36,7 +37,7 @@ def assemble(surface: Surface, givens: Givens, z: Array, solution: MixtureSoluti
         T, rho = _one_phase(surface, givens, z, solution)
         whole = T, jnp.ones_like(T), jnp.stack([rho, rho]), jnp.stack([z, z], axis=1), jnp.zeros_like(T)
 
-        def where_split() -> Any:
+        def where_split() -> tuple[Array, ...]:
             return select(solution.two_phase, two_phases(surface, givens, z, solution), whole)
 
         T, p, rho, x, q = lax.cond(anywhere(solution.two_phase), where_split, lambda: whole)
@@ -79,7 +80,7 @@ def _one_phase(surface: Surface, givens: Givens, z: Array, solution: MixtureSolu
     return values["T"], values["rho"]
 
 
-def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: Any) -> Unknowns:
+def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: _Parameters) -> Unknowns:
     surface, givens, z = parameters
     values = givens | dict(zip(unknown, root, strict=True))
     at = values["T"], values["rho"], z
@@ -101,7 +102,7 @@ def two_phases(surface: Surface, givens: Givens, z: Array, solution: MixtureSolu
     return T, p, found.rho, two_phase.pair_of(root, z).x, q
 
 
-def _two_phase_residual(unknowns: Array, parameters: Any) -> Array:
+def _two_phase_residual(unknowns: Array, parameters: _Parameters) -> Array:
     surface, givens, z = parameters
 
     def specification(*at: Any) -> list[Array]:

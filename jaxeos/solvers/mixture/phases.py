@@ -1,6 +1,6 @@
 """One phase at (T, p, x) with what Newton's method needs of it, and what the flashes hand to the assembly."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -47,7 +47,7 @@ class MixtureSolution(NamedTuple):
         """With the states on the other end of each array: the solvers have them last, and the runtime first."""
         return MixtureSolution(*(leaf.T for leaf in self))
 
-    def marked(self, condition: Array, status: Any) -> "MixtureSolution":
+    def marked(self, condition: Array, status: Array | int) -> "MixtureSolution":
         return self._replace(status=code(condition, status, self.status))
 
     def compositions(self, z: Array) -> Array:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.tracing import Tree
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.mixture.algebra import largest, total
 from jaxeos.properties.status import Status
@@ -195,7 +196,7 @@ def is_too_cold(surface: Surface, z: Array, solution: MixtureSolution) -> Array:
     return jnp.any(surface.is_too_cold(solution.T, solution.compositions(z)), axis=0)
 
 
-def lowest(heights: Array, candidates: Any) -> Any:
+def lowest(heights: Array, candidates: Tree) -> Tree:
     """For each state the candidate of least height. Candidates are on the axis before the states."""
     best, least = jax.tree.map(lambda a: a[..., 0, :], candidates), heights[0]
     for k in range(1, len(heights)):

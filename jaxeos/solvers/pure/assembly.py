@@ -7,7 +7,6 @@ that no NaN arises to reach another element's gradient.
 
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -28,6 +27,8 @@ from jaxeos.solvers.pure.solution import Solution
 PROPERTIES = tuple(field.name for field in fields(State) if field.name not in ("phase", "status"))
 _ONE_PHASE_ONLY = ("cv", "cp", "w", "gruneisen", "joule_thomson")
 _RANGE_SLACK = 1e-9  # a state on the range's edge must not leave it by rounding
+
+Givens = dict[str, Array]
 
 
 def assemble(
@@ -53,10 +54,10 @@ def two_phases(equation: Equation, dome: Dome, givens: tuple[Given, Given], solu
 
 def finish(dome: Dome, state: State) -> State:
     """Mark what is out of range, and blank what failed."""
-    constants, up, down = dome.constants, 1 + _RANGE_SLACK, 1 - _RANGE_SLACK
-    within = (state.T >= constants.T_min * down) & (state.T <= constants.T_max * up)
-    within &= (state.p >= constants.p_min * down) & (state.p <= constants.p_max * up)
-    within &= state.rho <= constants.rho_max * state.molar_mass * up
+    up, down = 1 + _RANGE_SLACK, 1 - _RANGE_SLACK
+    within = (state.T >= dome.T_min * down) & (state.T <= dome.T_max * up)
+    within &= (state.p >= dome.p_min * down) & (state.p <= dome.p_max * up)
+    within &= state.rho <= dome.rho_max * state.molar_mass * up
     ok = state.ok
     return State(
         **{name: jnp.where(ok, getattr(state, name), jnp.nan) for name in PROPERTIES},
@@ -66,7 +67,6 @@ def finish(dome: Dome, state: State) -> State:
 
 
 def _one_phase(equation: Equation, dome: Dome, givens: tuple[Given, Given], solution: Solution) -> State:
-    constants = dome.constants
     own = solution.ok & ~solution.two_phase
     T, rho = frozen((1.5 * equation.T_reducing, 0.01 * equation.rho_reducing))
     root = {"T": jnp.where(own, solution.T, T), "rho": jnp.where(own, solution.rho, rho)}
@@ -79,8 +79,8 @@ def _one_phase(equation: Equation, dome: Dome, givens: tuple[Given, Given], solu
         )
     point = evaluate(equation, values["T"], values["rho"])
     p = values.get("p", point.p)
-    liquid = jnp.where(constants.T_critical > point.T, point.rho > constants.rho_critical, constants.anchor > 0)
-    supercritical = (constants.T_critical <= point.T) & (p >= constants.p_critical)
+    liquid = jnp.where(dome.T_critical > point.T, point.rho > dome.rho_critical, dome.anchor > 0)
+    supercritical = (dome.T_critical <= point.T) & (p >= dome.p_critical)
     phase = code(supercritical, Phase.SUPERCRITICAL, code(liquid, Phase.LIQUID, Phase.VAPOR))
     sound = point.stable & jnp.isfinite(point.h + point.cp + p)
     return phase_state(
@@ -93,7 +93,7 @@ def _one_phase(equation: Equation, dome: Dome, givens: tuple[Given, Given], solu
     )
 
 
-def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: Any) -> Unknowns:
+def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: tuple[Equation, Givens]) -> Unknowns:
     equation, givens = parameters
     values = givens | dict(zip(unknown, root, strict=True))
     point = evaluate(equation, values["T"], values["rho"])
@@ -135,7 +135,7 @@ def _phases(equation: Equation, T: Array, T_vapor: Array | None, rho: list[Array
     return equilibrium.phases_at(equation, T, T_vapor, rho)
 
 
-def _two_phase_residual(root: Unknowns, parameters: Any) -> Unknowns:
+def _two_phase_residual(root: Unknowns, parameters: tuple[Equation, Givens, Array | None]) -> Unknowns:
     (liquid, vapor, T, q), (equation, givens, T_vapor) = root, parameters
     phases = _phases(equation, T, T_vapor, [liquid, vapor])
 

@@ -67,11 +67,11 @@ class Split(NamedTuple):
 
 def estimated_temperatures(equation: Equation, dome: Dome, p: Array) -> list[Array]:
     """Bubble and dew temperature, held between the dome's ends."""
-    blend, constants = equation.blend, dome.constants
+    blend = equation.blend
     if blend is None:
         return [dome.temperature(p)] * 2
-    ends = [glide.line_temperature(line, p, constants.T_low) for line in (blend.bubble, blend.dew)]
-    return [jnp.where(p > constants.p_critical, constants.T_critical, T) for T in ends]
+    ends = [glide.line_temperature(line, p, dome.T_low) for line in (blend.bubble, blend.dew)]
+    return [jnp.where(p > dome.p_critical, dome.T_critical, T) for T in ends]
 
 
 def split_at_temperature(equation: Equation, dome: Dome, T: Array, other: Given, active: Array) -> Split:
@@ -84,7 +84,7 @@ def estimate_at_temperature(
     equation: Equation, dome: Dome, T: Array, other: Given, active: Array
 ) -> tuple[Split, Array]:
     """What the dome alone says, and which active elements are inside it or too near for that to count."""
-    constants, rho, margin = dome.constants, dome.densities(T), dome.margin(T)
+    rho, margin = dome.densities(T), dome.margin(T)
     if other.name == "rho":
         q = jnp.where(other.value > rho[0], -1.0, 2.0)
         near = (other.value < rho[0] * (1 + margin)) & (other.value > rho[1] * (1 - margin))
@@ -98,7 +98,7 @@ def estimate_at_temperature(
         q = _lever_fraction(other.value, dome.both(other.name, T))
         near = unknown = _near(q, dome, T)
     # Below the stated range extrapolation is expected; within it, a curve that ends early leaves the phase open.
-    lost = (constants.T_critical > 0) & (constants.T_low > T) & ((constants.T_min <= T) | unknown)
+    lost = (dome.T_critical > 0) & (dome.T_low > T) & ((dome.T_min <= T) | unknown)
     q = jnp.where(dome.covers(T), q, _outside(q)).astype(T.dtype)
     estimate = Split(T, rho, q, code(lost, Status.NO_SATURATION, Status.OK))
     return fused((estimate, near & active & dome.covers(T)))
@@ -115,17 +115,16 @@ def split_at_pressure(
 def estimate_at_pressure(
     equation: Equation, dome: Dome, p: Array, other: Given, active: Array
 ) -> tuple[Split, Array, list[Array]]:
-    constants = dome.constants
     ends = estimated_temperatures(equation, dome, p)
     column = "log_rho" if other.name == "rho" else other.name
     edges = [dome.lookup(column, T, liquid) for T, liquid in zip(ends, (True, False), strict=True)]
     q = _lever_fraction(other.levered, [jnp.exp(-edge) for edge in edges] if other.name == "rho" else edges)
     T = ends[0]
-    crosses = (p <= constants.p_critical) & (ends[0] > constants.T_low * (1 + 1e-9)) & (constants.T_critical > 0)
+    crosses = (p <= dome.p_critical) & (ends[0] > dome.T_low * (1 + 1e-9)) & (dome.T_critical > 0)
     near = active & crosses & _near(q, dome, T)
     if equation.blend is not None:
         near |= active & crosses & _near(q, dome, ends[1])
-    q = jnp.where(crosses, q, jnp.where(p > constants.p_critical, -1.0, 2.0))
+    q = jnp.where(crosses, q, jnp.where(p > dome.p_critical, -1.0, 2.0))
     return fused((Split(T, dome.densities(T), q, jnp.int32(Status.OK)), near, ends))
 
 
@@ -154,7 +153,7 @@ def _with_glide(
     equation: Equation, dome: Dome, for_T: Given, for_q: Given, T: Array, active: Array, density: Array | None
 ) -> Split:
     """The bubble and the dew point at T tell whether a state has two phases, but are not those two phases."""
-    blend, constants = equation.blend, dome.constants
+    blend = equation.blend
     assert blend is not None
     if for_T.name == "p":
         return at_temperature(equation, dome, T, for_q, active, estimated_temperatures(equation, dome, for_T.value)[1])
@@ -167,8 +166,8 @@ def _with_glide(
     unplaced = jnp.zeros_like(active) if density is None else jnp.isnan(density)
     active &= lines.inside | unplaced
 
-    pressures = jnp.stack([blend.dew(T), jnp.full_like(T, constants.p_critical)])
-    T_under_dew, T_top = glide.line_temperature(blend.bubble, pressures, constants.T_low)
+    pressures = jnp.stack([blend.dew(T), jnp.full_like(T, dome.p_critical)])
+    T_under_dew, T_top = glide.line_temperature(blend.bubble, pressures, dome.T_low)
     known_q = jnp.where((lines.q == 0) | (lines.q == 1), lines.q, jnp.nan)
     start = _mix([T, T_under_dew], jnp.where(lines.inside, lines.q, 0.5))
     start = jnp.where(known_q == 0, T, jnp.minimum(start, T_top))
@@ -198,7 +197,7 @@ def _along_curve(
 
     A blend has `bounds`: the highest T, and the q of a state that is known to be at `start`, or NaN.
     """
-    constants, tolerance = dome.constants, tolerances(start)
+    tolerance = tolerances(start)
 
     def on_dome(T: Array) -> tuple[list[Array], Array | None]:
         T_vapor = None if equation.blend is None else glide.vapor_temperature(equation.blend, T)
@@ -223,14 +222,14 @@ def _along_curve(
         too_low = (miss < 0) & (slope > 0)  # the slope turns only at or past the liquid's edge of the dome
         lowest, highest = dome.temperature_reach(T, 1.1)
         highest = highest if bounds is None else jnp.minimum(highest, bounds[0])
-        reach = lowest, jnp.minimum(highest, _mix([T, constants.T_critical], 0.97))  # at Tc the slopes are infinite
+        reach = lowest, jnp.minimum(highest, _mix([T, dome.T_critical], 0.97))  # at Tc the slopes are infinite
         moved = bracket.narrowed(too_low).advanced(too_low, T * (1 + step), reach)
 
         # q changes ever faster toward the critical point, so the last step must be ever smaller.
-        arrived = jnp.abs(step) < 10 * tolerance.step * (1 - T / constants.T_critical) + 10 * tolerance.rounding
+        arrived = jnp.abs(step) < 10 * tolerance.step * (1 - T / dome.T_critical) + 10 * tolerance.rounding
         # There the phases also carry more rounding, which can make the miss jump over zero.
         jitter = jnp.where(
-            moved.stuck & (equation.blend is None), jnp.clip(1e-3 / (1 - T / constants.T_critical), 1, 1e5), 1
+            moved.stuck & (equation.blend is None), jnp.clip(1e-3 / (1 - T / dome.T_critical), 1, 1e5), 1
         )
         finished = arrived | is_negligible(miss, jitter * target.magnitude[0], moved.stuck)
         last_step = jnp.where(arrived, step, 0.0)
@@ -243,7 +242,7 @@ def _along_curve(
             outside = (one_phase_density > liquid * (1 + edge)) | (one_phase_density < vapor * (1 - edge))
             outside &= start == T
             q, finished = jnp.where(outside, -1.0, q), finished | outside
-        moved = moved._replace(x=jnp.where(finished, jnp.minimum(T * (1 + last_step), constants.T_critical), moved.x))
+        moved = moved._replace(x=jnp.where(finished, jnp.minimum(T * (1 + last_step), dome.T_critical), moved.x))
         status = outcome(settled & finished & ~broken, broken | (settled & moved.stuck))
         return (select(settled, moved, bracket), _corrected(offsets, corrections), q), status
 
@@ -279,7 +278,7 @@ def _toward_equilibrium(equation: Equation, dome: Dome, phases: list[Point]) -> 
     """The relative steps in density, whether they are the last that is needed, and whether the phases are unsound."""
     liquid, vapor = phases
     gap = equilibrium.relative_gap(liquid.rho, vapor.rho)
-    steps, balanced = equilibrium.corrections(equation, phases, dome.margin(liquid.T), dome.constants.rounding)
+    steps, balanced = equilibrium.corrections(equation, phases, dome.margin(liquid.T), dome.rounding)
     settled = balanced | (jnp.maximum(*map(jnp.abs, steps)) <= 10 * tolerances(gap).step * gap)
     broken = ~(liquid.mechanically_stable & vapor.mechanically_stable & (gap > 0))
     return [jnp.clip(step, -gap / 4, gap / 4) for step in steps], settled, broken
@@ -341,7 +340,7 @@ class _Edges(NamedTuple):
 
 def _on_the_line(dome: Dome) -> Array:
     """A state this close to a saturation line, relatively, is on it."""
-    return 2 * dome.constants.rounding
+    return 2 * dome.rounding
 
 
 def _scaled(log_rho: list[Array], offsets: list[Array]) -> list[Array]:

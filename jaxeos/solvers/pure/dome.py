@@ -46,9 +46,11 @@ class Dome(NamedTuple):
     margins: Array
     packed_constants: Array
 
-    @property
-    def constants(self) -> DomeConstants:
-        return DomeConstants(*self.packed_constants)
+    def __getattr__(self, name: str) -> Array:
+        """Each of `DomeConstants` by its name."""
+        if name not in DomeConstants._fields:
+            raise AttributeError(name)
+        return self.packed_constants[DomeConstants._fields.index(name)]
 
     def lookup(self, column: str, T: Array, liquid: Array | bool) -> Array:
         """One side of the curve. Beyond its ends the values are those at the ends."""
@@ -64,12 +66,11 @@ class Dome(NamedTuple):
         return [jnp.exp(liquid), jnp.exp(vapor + self._past_cold_end(T))]
 
     def log_pressure(self, T: Array) -> Array:
-        return self.constants.log_p_critical - self.lookup("depth", T, False) ** 4 + self._past_cold_end(T)
+        return self.log_p_critical - self.lookup("depth", T, False) ** 4 + self._past_cold_end(T)
 
     def temperature(self, p: Array) -> Array:
         """The saturation temperature, held between the curve's ends."""
-        constants = self.constants
-        depth = jnp.sqrt(jnp.sqrt(jnp.maximum(jnp.log(constants.p_critical / p), 0)))
+        depth = jnp.sqrt(jnp.sqrt(jnp.maximum(jnp.log(self.p_critical / p), 0)))
 
         def improve(_: int, position: Array) -> Array:
             interval = self._interval(position)
@@ -78,50 +79,46 @@ class Dome(NamedTuple):
                 return self._interpolate("depth", (interval, fraction), False)
 
             value, slope = jax.jvp(depth_at, (position - interval,), (jnp.ones_like(position),))
-            return fused(jnp.clip(position - (value - depth) / slope, 0, constants.intervals))
+            return fused(jnp.clip(position - (value - depth) / slope, 0, self.intervals))
 
         # ln(pc/p) is near 7 (Tc/T − 1) for any fluid.
-        depth, guess = fused((depth, jnp.minimum(depth * constants.node_density / 7**0.25, constants.intervals)))
+        depth, guess = fused((depth, jnp.minimum(depth * self.node_density / 7**0.25, self.intervals)))
         position = lax.fori_loop(0, 4, improve, guess)
-        return constants.T_critical / (1 + (position / constants.node_density) ** 4)
+        return self.T_critical / (1 + (position / self.node_density) ** 4)
 
     def margin(self, T: Array) -> Array:
         """A bound on the curve's relative error in density and pressure."""
         return _take(self.margins, self._place(T)[0])
 
     def covers(self, T: Array) -> Array:
-        return (self.constants.T_low <= T) & (self.constants.T_critical >= T)
+        return (self.T_low <= T) & (self.T_critical >= T)
 
     def temperature_reach(self, T: Array, factor: Array | float) -> tuple[Array, Array]:
-        return jnp.maximum(T / factor, self.constants.T_low), jnp.minimum(T * factor, 20 * self.constants.T_max)
+        return jnp.maximum(T / factor, self.T_low), jnp.minimum(T * factor, 20 * self.T_max)
 
     def branch(self, T: Array, liquid: Array) -> "Branch":
         """The densities that the stable liquid or vapour can have at T."""
-        constants = self.constants
         edge, margin = jnp.exp(self.lookup("log_rho", T, liquid)), self.margin(T)
-        on_liquid, on_vapor = (constants.T_critical > T) & liquid, (constants.T_critical > T) & ~liquid
+        on_liquid, on_vapor = (self.T_critical > T) & liquid, (self.T_critical > T) & ~liquid
         # Below the curve's end water's liquid expands again, so the floor there is only loose.
-        floor = edge * jnp.where(constants.T_low > T, 0.9, 1 - margin)
+        floor = edge * jnp.where(self.T_low > T, 0.9, 1 - margin)
         return Branch(
             floor=jnp.where(on_liquid, floor, 0.0),
             ceiling=jnp.where(on_vapor, edge * (1 + margin), jnp.inf),
-            anchor=jnp.where(on_liquid, edge, constants.anchor),
-            stride=constants.stride,
-            divide=jnp.where(on_liquid, jnp.maximum(edge, 1.4 * constants.rho_critical), constants.anchor),
+            anchor=jnp.where(on_liquid, edge, self.anchor),
+            stride=self.stride,
+            divide=jnp.where(on_liquid, jnp.maximum(edge, 1.4 * self.rho_critical), self.anchor),
         )
 
     def _place(self, T: Array) -> tuple[Array, Array]:
         """The interval that holds T, and the fraction of the way through it."""
-        constants = self.constants
-        distance = jnp.maximum((constants.T_critical - T) / T, jnp.finfo(T.dtype).eps / 4)
-        position = jnp.minimum(jnp.sqrt(jnp.sqrt(distance)) * constants.node_density, constants.intervals)
+        distance = jnp.maximum((self.T_critical - T) / T, jnp.finfo(T.dtype).eps / 4)
+        position = jnp.minimum(jnp.sqrt(jnp.sqrt(distance)) * self.node_density, self.intervals)
         interval = self._interval(position)
         return fused((interval, position - interval))
 
     def _interval(self, position: Array) -> Array:
-        return jnp.clip(
-            lax.stop_gradient(position).astype(jnp.int32), 0, self.constants.intervals.astype(jnp.int32) - 1
-        )
+        return jnp.clip(lax.stop_gradient(position).astype(jnp.int32), 0, self.intervals.astype(jnp.int32) - 1)
 
     def _interpolate(self, column: str, place: tuple[Array, Array], liquid: Array | bool) -> Array:
         interval, fraction = place
@@ -134,8 +131,7 @@ class Dome(NamedTuple):
 
     def _past_cold_end(self, T: Array) -> Array:
         """ln[p/p(T_low)] below the curve's cold end, and zero above it."""
-        constants = self.constants
-        return constants.cold_slope * jnp.minimum(T - constants.T_low, 0) / (T * constants.T_low)
+        return self.cold_slope * jnp.minimum(T - self.T_low, 0) / (T * self.T_low)
 
 
 class Branch(NamedTuple):

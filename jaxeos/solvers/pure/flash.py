@@ -41,7 +41,7 @@ def saturation(equation: Equation, dome: Dome, given: Given, q: Given) -> Soluti
     if equation.blend is None or given.name == "p":
         return flash(equation, dome, given, q, None)
     T = given.value
-    refusal = code(is_valid(given), why_no_saturation(dome, T, dome.constants.T_critical < T), Status.INVALID_INPUT)
+    refusal = code(is_valid(given), why_no_saturation(dome, T, dome.T_critical < T), Status.INVALID_INPUT)
     refused = refusal != int(Status.OK)
     return at_temperature(equation, dome, T, q, ~refused).solution.failed_where(refused, refusal)
 
@@ -55,7 +55,7 @@ def is_valid(given: Given, *, tension: bool = False) -> Array:
 
 def why_no_saturation(dome: Dome, T: Array, above: Array) -> Array:
     """The status of a request for saturation that the dome does not cover; OK where it does."""
-    exists = dome.constants.T_critical > 0
+    exists = dome.T_critical > 0
     return code(exists & above, Status.ABOVE_CRITICAL, code(dome.covers(T), Status.OK, Status.NO_SATURATION))
 
 
@@ -82,18 +82,15 @@ def _stable(equation: Equation, dome: Dome, first: Given, second: Given, active:
 
 
 def _saturated(equation: Equation, dome: Dome, given: Given, q: Given, active: Array) -> Solution:
-    constants = dome.constants
     if given.name == "T":
         T = given.value
-        above = constants.T_critical < T
+        above = dome.T_critical < T
         if equation.blend is not None:  # its highest isobar with two phases runs from T_top to the end of the lines
-            T_top = glide.line_temperature(
-                equation.blend.bubble, jnp.full_like(T, constants.p_critical), constants.T_low
-            )
-            above |= (q.value > 0) & (T_top + q.value * (constants.T_critical - T_top) < T * (1 - constants.rounding))
+            T_top = glide.line_temperature(equation.blend.bubble, jnp.full_like(T, dome.p_critical), dome.T_low)
+            above |= (q.value > 0) & (T_top + q.value * (dome.T_critical - T_top) < T * (1 - dome.rounding))
         refusal = why_no_saturation(dome, T, above)
     else:
         T, _ = estimated_temperatures(equation, dome, given.value)
-        refusal = why_no_saturation(dome, jnp.where(constants.T_low < T, T, 0.0), given.value > constants.p_critical)
+        refusal = why_no_saturation(dome, jnp.where(dome.T_low < T, T, 0.0), given.value > dome.p_critical)
     refused = refusal != int(Status.OK)
     return coexist(equation, dome, given, q, T, active & ~refused).solution.failed_where(refused, refusal)

@@ -50,7 +50,7 @@ def _pressure_gap(root: Unknowns, parameters: tuple[BlendLines, Array]) -> Unkno
 def in_cap(equation: Equation, dome: Dome, T: Array) -> Array:
     """Whether the bubble line at T is above the highest dew pressure, which leaves its liquid without a vapour."""
     assert equation.blend is not None
-    return (dome.constants.T_critical > T) & (equation.blend.bubble(T) > dome.constants.p_critical)
+    return (dome.T_critical > T) & (equation.blend.bubble(T) > dome.p_critical)
 
 
 def branch(equation: Equation, dome: Dome, T: Array, liquid: Array) -> Branch:

@@ -31,10 +31,9 @@ def one_phase(
     equation: Equation, dome: Dome, p: Array, given: Given, split: Split, ends: list[Array], active: Array
 ) -> tuple[Solution, Array, Callable[[], Solution]]:
     """What plain Newton steps find, which elements they leave pending, and the search that finishes those."""
-    constants = dome.constants
     liquid = split.q < 0
     edge = jnp.where(liquid, ends[0], ends[1])
-    subcritical = (p <= constants.p_critical) & (constants.T_critical > 0)
+    subcritical = (p <= dome.p_critical) & (dome.T_critical > 0)
     slack = dome.margin(edge)
     floor = jnp.where(subcritical & ~liquid, edge * (1 - slack), 0.0)
     ceiling = jnp.where(subcritical & liquid, edge * (1 + slack), jnp.inf)
@@ -42,9 +41,9 @@ def one_phase(
     T, floor, ceiling, liquid, active = fused((T, floor, ceiling, liquid, active & (p > 0) & ~split.inside))
     start = T, _first_density(equation, dome, p, T, edge, liquid)
 
-    found = _plain_newton(equation, dome, p, given, start, active & (constants.T_critical > 0))
+    found = _plain_newton(equation, dome, p, given, start, active & (dome.T_critical > 0))
     branch = glide.branch(equation, dome, found.T, liquid)
-    stable = (found.T >= jnp.maximum(floor, constants.T_min)) & (found.T <= jnp.minimum(ceiling, constants.T_max))
+    stable = (found.T >= jnp.maximum(floor, dome.T_min)) & (found.T <= jnp.minimum(ceiling, dome.T_max))
     stable &= found.ok & (found.rho >= branch.floor) & (found.rho <= branch.ceiling)
     pending = active & ~stable
     return found, pending, lambda: _bracketed(equation, dome, p, given, start, (floor, ceiling), liquid, pending)
@@ -53,17 +52,17 @@ def one_phase(
 def _plain_newton(
     equation: Equation, dome: Dome, p: Array, given: Given, start: tuple[Array, Array], active: Array
 ) -> Solution:
-    constants, tolerance = dome.constants, tolerances(p)
+    tolerance = tolerances(p)
 
     def iterate(carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         T, rho = carry
         point = evaluate(equation, T, rho)
         T_step, rho_step = newton_step(point, Given("p", p), given)
-        excess = jnp.maximum(jnp.abs(T_step) / 0.25, jnp.abs(rho_step) * jnp.maximum(rho / constants.stride, 1.4))
+        excess = jnp.maximum(jnp.abs(T_step) / 0.25, jnp.abs(rho_step) * jnp.maximum(rho / dome.stride, 1.4))
         damping = 1 / jnp.maximum(excess, 1)
         arrived = jnp.maximum(jnp.abs(T_step), jnp.abs(rho_step)) < tolerance.step
         # Brushing the top of the dome does no harm. Beyond any other unstable state may lie a spurious root.
-        lost = ~point.stable & ~(jnp.abs(T - constants.T_critical) < 0.2 * T)
+        lost = ~point.stable & ~(jnp.abs(T - dome.T_critical) < 0.2 * T)
         return (T * (1 + damping * T_step), rho * (1 + damping * rho_step)), outcome(arrived & point.stable, lost)
 
     (T, rho), status = iterate_until_done(iterate, start, active, _PLAIN_ITERATIONS)
@@ -80,8 +79,6 @@ def _bracketed(
     liquid: Array,
     active: Array,
 ) -> Solution:
-    constants = dome.constants
-
     def trial(T: Array, rho: Array) -> NestedEvaluation:
         point = evaluate(equation, T, rho)
         pressure, other = point.slopes("p"), point.slopes(given.name)
@@ -91,7 +88,7 @@ def _bracketed(
             inner_valid=point.mechanically_stable,
             inner_too_low=rho < dome.branch(T, liquid).divide,
             outer_valid=point.cv > 0,
-            outer_too_low=constants.T_middle > T,
+            outer_too_low=dome.T_middle > T,
         )
 
     def temperature_reach(T: Array) -> tuple[Array, Array]:
@@ -108,27 +105,25 @@ def _bracketed(
 
 def _first_density(equation: Equation, dome: Dome, p: Array, T: Array, edge: Array, liquid: Array) -> Array:
     """The saturated liquid; or a gas whose Z goes from its value at the dome's edge (or top) toward 1 as it warms."""
-    constants, R, branch = dome.constants, equation.gas_constant, dome.branch(T, liquid)
-    at_edge = jnp.minimum(p, constants.p_critical) / (jnp.exp(dome.lookup("log_rho", edge, liquid)) * R * edge)
-    Z = jnp.where(constants.T_critical > 0, jnp.clip(1 - (1 - at_edge) * (edge / T) ** 3, 0.2, 1), 1)
+    R, branch = equation.gas_constant, dome.branch(T, liquid)
+    at_edge = jnp.minimum(p, dome.p_critical) / (jnp.exp(dome.lookup("log_rho", edge, liquid)) * R * edge)
+    Z = jnp.where(dome.T_critical > 0, jnp.clip(1 - (1 - at_edge) * (edge / T) ** 3, 0.2, 1), 1)
     gas = gas_density(equation, dome, T, p / Z, branch)
     return jnp.where(branch.anchor > 0, branch.anchor, gas)
 
 
 def _first_temperature(equation: Equation, dome: Dome, p: Array, given: Given, edge: Array, liquid: Array) -> Array:
     """Extrapolate from the dome's edge (or top): along the saturated liquid's chord, or as an ideal gas."""
-    constants, R = dome.constants, equation.gas_constant
+    R = equation.gas_constant
     at_edge = dome.lookup(given.name, edge, liquid)
     excess = given.value - at_edge
-    chord = (at_edge - dome.lookup(given.name, constants.T_low, True)) / (edge - constants.T_low)
+    chord = (at_edge - dome.lookup(given.name, dome.T_low, True)) / (edge - dome.T_low)
     capacity = evaluate(eqx.tree_at(lambda e: e.residual, equation, ()), edge, 0.0).cp0 + R
     if given.name == "s":
         warmed = edge * jnp.exp((excess + R * (jnp.log(p) - dome.log_pressure(edge)) * ~liquid) / capacity)
     else:
         warmed = edge + excess / capacity
     T = jnp.where(liquid & (excess < 0), edge + excess / chord, warmed)
-    T = jnp.where((constants.T_critical > 0) & jnp.isfinite(T), T, constants.T_middle)
+    T = jnp.where((dome.T_critical > 0) & jnp.isfinite(T), T, dome.T_middle)
     # Equations can turn unphysical in a cold, compressed liquid; the root is approached from the safe side.
-    return jnp.clip(
-        T, jnp.where(liquid, 1.1, 1.0) * constants.T_min, jnp.maximum(constants.T_max, constants.T_critical)
-    )
+    return jnp.clip(T, jnp.where(liquid, 1.1, 1.0) * dome.T_min, jnp.maximum(dome.T_max, dome.T_critical))

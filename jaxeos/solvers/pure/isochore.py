@@ -62,7 +62,7 @@ def _surface(equation: Equation, dome: Dome, T: Array, rho: Array, names: Sequen
         slopes.append(
             Slopes(value + extra, by_T + by_edge * edge_by_T + extra_by_T, by_edge * edge_by_rho + extra_by_rho)
         )
-    at_top = jnp.abs(T - dome.constants.T_critical) < 1e-4 * T
+    at_top = jnp.abs(T - dome.T_critical) < 1e-4 * T
     return _Surface(slopes, point, inside, ~inside & ~at_top, inside | at_top | point.mechanically_stable)
 
 
@@ -105,7 +105,6 @@ def from_pressure(equation: Equation, dome: Dome, rho: Array, p: Array, active: 
 
 def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active: Array) -> Solution:
     """Along an isentrope h and u rise with density, in one phase and in two."""
-    constants = dome.constants
 
     def attempt(approach: _Approach, active: Array) -> Solution:
         def trial(rho: Array, T: Array) -> NestedEvaluation:
@@ -116,12 +115,12 @@ def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active:
                 inner_valid=(point.cv > 0) | inside,
                 inner_too_low=approach.T_sound > T,
                 outer_valid=passable,
-                outer_too_low=rho < constants.anchor,
+                outer_too_low=rho < dome.anchor,
                 smooth=smooth,
             )
 
         def density_reach(rho: Array) -> tuple[Array, Array]:
-            stride = constants.stride * 5 * (approach.factor - 1)
+            stride = dome.stride * 5 * (approach.factor - 1)
             return jnp.maximum(rho - stride, rho / 100), jnp.minimum(rho + stride / 2, rho * 100)
 
         rho, T, status = nested_search(
@@ -136,7 +135,7 @@ def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active:
 
     # A blend's liquid can share its s and h with a state of low q. From the cold side the liquid is met first.
     cold_first = (
-        None if equation.blend is None else s < dome.lookup("s", jnp.full_like(s, 0.95 * constants.T_critical), True)
+        None if equation.blend is None else s < dome.lookup("s", jnp.full_like(s, 0.95 * dome.T_critical), True)
     )
     found = _from_warm_or_cold(dome, attempt, active, _boiling_at_entropy(dome, s), cold_first)
     return _settle(equation, dome, found, given, Given("s", s), active)
@@ -144,13 +143,12 @@ def from_entropy(equation: Equation, dome: Dome, s: Array, given: Given, active:
 
 def _boiling_at_entropy(dome: Dome, s: Array) -> Array:
     """The temperature of the saturated liquid with this entropy, roughly and within the stated range."""
-    constants = dome.constants
 
     def halve(_: int, ends: list[Array]) -> list[Array]:
         middle = (ends[0] + ends[1]) / 2
         return fused(select(dome.lookup("s", middle, True) < s, [middle, ends[1]], [ends[0], middle]))
 
-    ends = [jnp.full_like(s, T) for T in (constants.T_min, jnp.maximum(constants.T_critical, constants.T_min))]
+    ends = [jnp.full_like(s, T) for T in (dome.T_min, jnp.maximum(dome.T_critical, dome.T_min))]
     return lax.fori_loop(0, 16, halve, ends)[0]
 
 
@@ -171,13 +169,13 @@ def _from_warm_or_cold(
     cold_first: Array | None = None,
 ) -> Solution:
     """Most equations are soundest when warm. One fitted to low pressures is nonsense for a warm, dense liquid."""
-    constants, zero = dome.constants, jnp.zeros(active.shape)
-    T = jnp.where(constants.T_critical > 0, constants.T_critical, constants.T_middle) + zero
-    rho = jnp.where(constants.anchor > 0, constants.anchor, constants.stride) + zero
-    warm = _Approach(T, rho, constants.T_middle + zero, 1.2 + zero)
-    T_cold = constants.T_min + zero if T_cold is None else T_cold
-    liquid = jnp.where(constants.T_critical > 0, 1.001 * jnp.exp(dome.lookup("log_rho", T_cold, True)), rho)
-    cold = _Approach(T_cold, liquid, constants.T_min + zero, 1.04 + zero)
+    zero = jnp.zeros(active.shape)
+    T = jnp.where(dome.T_critical > 0, dome.T_critical, dome.T_middle) + zero
+    rho = jnp.where(dome.anchor > 0, dome.anchor, dome.stride) + zero
+    warm = _Approach(T, rho, dome.T_middle + zero, 1.2 + zero)
+    T_cold = dome.T_min + zero if T_cold is None else T_cold
+    liquid = jnp.where(dome.T_critical > 0, 1.001 * jnp.exp(dome.lookup("log_rho", T_cold, True)), rho)
+    cold = _Approach(T_cold, liquid, dome.T_min + zero, 1.04 + zero)
 
     def one_turn(turn: Array, best: Solution) -> Solution:
         from_warm = turn == 0 if cold_first is None else (turn == 0) != cold_first

@@ -46,9 +46,8 @@ def one_phase(equation: Equation, dome: Dome, T: Array, p: Array, split: Split, 
 
 def gas_density(equation: Equation, dome: Dome, T: Array, p: Array, branch: Branch) -> Array:
     """A first guess for a vapour or a supercritical fluid: the ideal gas, but no denser than a warm liquid."""
-    constants = dome.constants
     ideal = p / (equation.gas_constant * T)
-    return jnp.minimum(jnp.minimum(ideal, branch.ceiling), jnp.where(constants.T_critical > 0, 4, 1) * constants.stride)
+    return jnp.minimum(jnp.minimum(ideal, branch.ceiling), jnp.where(dome.T_critical > 0, 4, 1) * dome.stride)
 
 
 def from_caloric(
@@ -58,23 +57,22 @@ def from_caloric(
 
     With `next_liquid`, the stable liquid that follows it at a higher density is returned, where there is one.
     """
-    constants = dome.constants
     split = split_at_temperature(equation, dome, T, given, active)
-    subcritical = constants.T_critical > T
+    subcritical = dome.T_critical > T
     ideal_gas = evaluate(eqx.tree_at(lambda e: e.residual, equation, ()), T, equation.rho_reducing)
     if given.name == "s":
         thin = equation.rho_reducing * jnp.exp((ideal_gas.s - given.value) / equation.gas_constant)
-        thin, reachable = jnp.minimum(thin, constants.stride) / 100, jnp.array(True)
+        thin, reachable = jnp.minimum(thin, dome.stride) / 100, jnp.array(True)
     else:
-        thin = jnp.full_like(T, 1e-20 * constants.rho_critical)
+        thin = jnp.full_like(T, 1e-20 * dome.rho_critical)
         slack = tolerances(T).rounding * ideal_gas.magnitude(given.name)
         # Only h can exceed the ideal gas's by compression. A u that does belongs to a gas (cold oxygen's).
         reachable = (given.value <= getattr(ideal_gas, given.name) + slack) | (given.name == "u")
     liquid = subcritical & ~((split.q > 1) & reachable)
-    start = jnp.where(liquid, split.rho[0], jnp.where(constants.anchor > 0, 0.8 * constants.anchor, thin))
+    start = jnp.where(liquid, split.rho[0], jnp.where(dome.anchor > 0, 0.8 * dome.anchor, thin))
     branch = glide.branch(equation, dome, T, liquid)
     first = _first_root(equation, T, given, start, branch, active & ~split.inside, after_root=jnp.array(False))
-    supersaturated = subcritical & ~liquid & (constants.T_low > T) & (first.rho > split.rho[1])
+    supersaturated = subcritical & ~liquid & (dome.T_low > T) & (first.rho > split.rho[1])
     lowest = split.or_else(first.failed_where(first.ok & supersaturated, Status.NO_SATURATION))
     if not next_liquid:
         return lowest
@@ -84,7 +82,7 @@ def from_caloric(
     on_line = lowest.two_phase & (lowest.q == 0)
     again = active & lowest.ok & ~on_line & (dense | subcritical)
     second = _first_root(equation, T, given, start, dome.branch(T, subcritical), again, after_root=dense)
-    in_range = evaluate(equation, T, second.rho).p <= constants.p_max
+    in_range = evaluate(equation, T, second.rho).p <= dome.p_max
     return select(second.ok & (in_range | ~dense), second, lowest)
 
 

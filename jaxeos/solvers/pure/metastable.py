@@ -30,19 +30,18 @@ def prefer_branch(
     equation: Equation, dome: Dome, first: Given, second: Given, stable: Solution, active: Array, *, liquid: bool
 ) -> Solution:
     """The homogeneous state on the branch asked for; failing that, the only homogeneous state there is."""
-    constants = dome.constants
     one_phase = stable.ok & ~stable.two_phase
-    wanted = active & ~one_phase & (constants.T_critical > 0)
+    wanted = active & ~one_phase & (dome.T_critical > 0)
     if (first.name, second.name) == ("T", "p"):
-        wanted |= active & (stable.T < constants.T_critical) & ((stable.rho > constants.rho_critical) != liquid)
-    T = jnp.where(stable.ok, stable.T, (constants.T_min + constants.T_critical) / 2)
+        wanted |= active & (stable.T < dome.T_critical) & ((stable.rho > dome.rho_critical) != liquid)
+    T = jnp.where(stable.ok, stable.T, (dome.T_min + dome.T_critical) / 2)
     T = first.value if first.name == "T" else T
 
     def attempt(turn: Array, carry: tuple[Solution, Array]) -> tuple[Solution, Array]:
         best, pending = carry
         on_liquid = (turn == 0) == liquid
         found = _continue_from_line(equation, dome, first, second, T, on_liquid, pending)
-        good = found.ok & ((found.rho > constants.rho_critical) == on_liquid)
+        good = found.ok & ((found.rho > dome.rho_critical) == on_liquid)
         good &= _is_joined(equation, dome, found.T, found.rho, good)
         return select(good, found, best), pending & ~good & ~one_phase
 
@@ -73,16 +72,15 @@ def _continue_from_line(
             (arrived | negligible) & point.stable, lost
         )
 
-    (T, rho), status = iterate_until_done(iterate, (T, jnp.where(liquid, *edges)), active, _MAX_ITERATIONS)
+    (T, rho), status = iterate_until_done(iterate, (T, jnp.where(liquid, edges[0], edges[1])), active, _MAX_ITERATIONS)
     return Solution.one_phase(T, rho, status)
 
 
 def _is_joined(equation: Equation, dome: Dome, T: Array, rho: Array, active: Array) -> Array:
     """Walk from a state inside the dome out to its saturation line, and see that no step is unstable."""
-    constants = dome.constants
     liquid, vapor = dome.densities(T)
-    inside = active & (constants.T_critical > T) & (rho < liquid) & (rho > vapor)
-    on_liquid = rho > constants.rho_critical
+    inside = active & (dome.T_critical > T) & (rho < liquid) & (rho > vapor)
+    on_liquid = rho > dome.rho_critical
     stride = (liquid - vapor) / _STEPS_ACROSS
 
     def iterate(rho: Array) -> tuple[Array, Array]:

@@ -8,7 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
+from jaxeos._jax.tracing import Tree
 from jaxeos.models.equation import Equation
 from jaxeos.solvers.pure.dome import Dome, DomeConstants
 from jaxeos.solvers.pure.solution import Solution
@@ -20,7 +22,7 @@ _LEAST_MARGIN = 200 * float(_SINGLE.eps)  # ln p and ln ρ are of size 15, and a
 _ROUNDING = DomeConstants._fields.index("rounding")
 
 
-def with_floats(tree: Any, dtype: Any) -> Any:
+def with_floats(tree: Tree, dtype: DTypeLike) -> Tree:
     return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, tree)
 
 

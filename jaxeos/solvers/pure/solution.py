@@ -1,11 +1,12 @@
 """What the flash solvers hand to the assembly of a state."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeos.properties.status import Status
+from jaxeos.solvers.bracket import code
 
 
 class Solution(NamedTuple):
@@ -18,7 +19,7 @@ class Solution(NamedTuple):
     status: Array
 
     @staticmethod
-    def one_phase(T: Array, rho: Array, status: Any) -> "Solution":
+    def one_phase(T: Array, rho: Array, status: Array | Status) -> "Solution":
         status = jnp.full(T.shape, int(status), jnp.int32) if isinstance(status, Status) else status
         return Solution(T, rho, rho, jnp.full_like(T, jnp.nan), status)
 
@@ -30,6 +31,5 @@ class Solution(NamedTuple):
     def two_phase(self) -> Array:
         return self.ok & ~jnp.isnan(self.q)
 
-    def failed_where(self, condition: Array, status: Any) -> "Solution":
-        reason = int(status) if isinstance(status, Status) else status
-        return self._replace(status=jnp.where(condition, reason, self.status).astype(jnp.int32))
+    def failed_where(self, condition: Array, status: Array | int) -> "Solution":
+        return self._replace(status=code(condition, status, self.status))

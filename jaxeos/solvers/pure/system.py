@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -60,8 +61,8 @@ class PureTask(Task):
     def reason(self, packed: Packed[PureSystem], status: Status) -> str:
         if status != Status.ABOVE_CRITICAL:
             return status.message
-        constants = packed.model.dome.constants
-        return f"{status.message} (Tc = {constants.T_critical:.9g} K, pc = {constants.p_critical:.9g} Pa)"
+        dome = jax.device_get(packed.model.dome)
+        return f"{status.message} (Tc = {dome.T_critical:.9g} K, pc = {dome.p_critical:.9g} Pa)"
 
 
 @stage

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -67,7 +66,9 @@ class Coexistence(PureTask):
     def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         return fused(saturation(equation, dome, *self._givens(inputs)))
 
-    def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> Any:
+    def result(
+        self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution
+    ) -> tuple[State, ...]:
         givens = self._givens(inputs)
         liquid, vapor, _ = assembly.saturated_phases(equation, givens, solution, one_temperature=self.name == "T")
         zero = jnp.zeros_like(liquid.T)
@@ -84,8 +85,8 @@ class CriticalPoint(PureTask):
     """The input is a dummy that gives the shape. A blend's critical point is where its two lines meet."""
 
     def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
-        constants, one = dome.constants, jnp.ones_like(inputs[0])
-        found = Solution.one_phase(constants.T_critical * one, constants.rho_critical * one, Status.OK)
+        one = jnp.ones_like(inputs[0])
+        found = Solution.one_phase(dome.T_critical * one, dome.rho_critical * one, Status.OK)
         return found.failed_where(found.T == 0, Status.NO_SATURATION)
 
     def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
@@ -102,7 +103,7 @@ class CriticalPoint(PureTask):
 class Spinodals(PureTask):
     def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         (T,) = inputs
-        refusal = why_no_saturation(dome, T, dome.constants.T_critical < T)
+        refusal = why_no_saturation(dome, T, dome.T_critical < T)
         refusal = code(is_valid(Given("T", T)), refusal, Status.INVALID_INPUT)
         refused = refusal != int(Status.OK)
         rho, status = spinodal_densities(equation, dome, T, ~refused)
@@ -118,7 +119,7 @@ class Spinodals(PureTask):
         return Spinodal(replace(liquid, phase=jnp.where(liquid.ok, int(Phase.LIQUID), liquid.phase)), vapor)
 
 
-def _stiffness(root: Unknowns, parameters: Any) -> Unknowns:
+def _stiffness(root: Unknowns, parameters: tuple[Equation, Array]) -> Unknowns:
     equation, T = parameters
     return (conditions(equation, T, root[0])[0],)
 
