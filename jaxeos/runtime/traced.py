@@ -87,7 +87,8 @@ def _elementwise(task: Task, method: Callable[..., Any], packed: Packed, argumen
     """`method(packed, *arguments)` on each device's share of the states. The first argument is the inputs."""
 
     def on_one_device(packed: Packed, own: tuple[Any, ...]) -> Any:
-        shape = _shape(task, own[0])
+        if task.chunk(shape := _shape(task, own[0])) is None:
+            return method(packed, *own)
         rows = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(shape) :]), own)
         result = in_blocks(lambda block: method(packed, *block), rows, most)
         return jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), result)
