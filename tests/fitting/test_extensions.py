@@ -53,6 +53,16 @@ def test_a_source_that_is_held_out_has_no_say_in_its_prediction():
     assert unseen > 1.1 * seen > 0
 
 
+@pytest.mark.slow
+def test_the_report_shows_all_that_was_not_fitted(tmp_path):
+    data = extension().data
+    data = replace(data, shared={"cell": 0.5 * data.u})
+    fitting.save_fit(fitting.fit(extension(data=data[1:], validation=data[:1], hold_out="temperature")), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for heading in ("Shared errors", "each group held out", "95 % interval, %", "Change from the starting equation"):
+        assert heading in page
+
+
 def test_isotherms_are_held_out_as_for_a_mixture():
     recipe = extension()
     result, middle = fitting.fit(replace(recipe, hold_out="temperature")), recipe.data.T == 145

@@ -34,12 +34,13 @@ def table(state, more_headers="", more_cells=""):
     return "data.csv"
 
 
-def check(start, truth, data, recipe, coefficient):
+def check(start, truth, data, recipe, coefficient, miss):
     assert data.counts == {"K_T": 12}
     assert fitting.compare(truth, data).statistics()["K_T"].max_percent < 1e-8
-    misses = 1 / (1 + fitting.compare(start, data).deviation_percent / 100) - 1
-    assert np.abs(misses).min() > 1e-5
-    assert_allclose(eqx.filter_jit(learning.residuals)(start, learning.locate(start, data)), misses / 1e-3, rtol=0.01)
+    ratios = fitting.compare(start, data).calculated / fitting.compare(truth, data).calculated
+    assert np.abs(ratios - 1).min() > 1e-5
+    residuals = eqx.filter_jit(learning.residuals)(start, learning.locate(start, data))
+    assert_allclose(residuals, miss(ratios) / 1e-3, rtol=1e-6)
     result = fitting.fit(recipe)
     assert_allclose([own.value for own in result.coefficients], [coefficient], rtol=1e-4)
     fitting.save_fit(result, "out")
@@ -53,11 +54,11 @@ def gas(n):
 
 
 data = fitting.read_measurements(table(gas(-1.2).state(T=T, p=p)))
-check(gas(-1.1), gas(-1.2), data, fitting.Recipe(data=data, start=gas(-1.1)), -1.2)
+check(gas(-1.1), gas(-1.2), data, fitting.Recipe(data=data, start=gas(-1.1)), -1.2, np.log)
 
 start, truth = (jaxeos.cubic("PR", ["methane", "propane"], kij=kij) for kij in (0.0, 0.05))
 data = fitting.read_mixture_measurements(
     table(truth.state(T=T, p=p, x=[0.4, 0.6], phase="vapor"), ",x1", ",0.4"), start
 )
-check(start, truth, data, fitting.MixtureRecipe(data=data, mixture=start), 0.05)
+check(start, truth, data, fitting.MixtureRecipe(data=data, mixture=start), 0.05, lambda ratio: ratio - 1)
 print("used everywhere")
