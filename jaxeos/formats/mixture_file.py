@@ -102,7 +102,7 @@ def from_document(document: Any, source: str) -> Mixture:
         pure = isinstance(document, dict) and document.get("format") == fluid_file.FORMAT
         hint = "it holds a pure fluid, which jaxeos.fluid opens" if pure else f'it lacks "format": "{FORMAT}"'
         raise FileError(f"{source} is not a mixture file: {hint}")
-    if type(version := document.get("version")) is not int or not 1 <= version <= VERSION:
+    if (version := document.get("version")) not in range(1, VERSION + 1):
         raise FileError(f"{source} has format version {version!r:.40}, and this jaxeos reads 1 to {VERSION}")
     if stray := (document.keys() - {"covariance"}) ^ set(_KEYS):
         raise FileError(

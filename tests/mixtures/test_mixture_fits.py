@@ -207,6 +207,8 @@ def test_a_mixture_file_of_version_2_keeps_its_network_and_its_covariance(tmp_pa
     assert_allclose(u, np.hypot(0.001 - 0.02, 0.01))
     jaxeos.save_mixture(mixture, tmp_path / "again.json")
     assert (tmp_path / "again.json").read_bytes() == SAMPLE.read_bytes()
+    (tmp_path / "again.json").write_bytes(SAMPLE.read_bytes().replace(b'"version": 2,', b'"version": 2.0,'))
+    assert jaxeos.mixture(tmp_path / "again.json").covariance == mixture.covariance
 
 
 @pytest.mark.parametrize(
