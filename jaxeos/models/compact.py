@@ -77,7 +77,7 @@ def compact_terms(groups: tuple[Terms, ...]) -> tuple[Terms, ...]:
     if is_compact(groups):
         return groups
     xp = jnp if is_traced(groups) else np
-    tabled = [terms.table(_COLUMNS, xp) for terms in groups if isinstance(terms, _TABLED) and type(terms) in _TABLED]
+    tabled = [terms.as_rows(_COLUMNS, xp) for terms in groups if isinstance(terms, _TABLED) and type(terms) in _TABLED]
     columns = xp.concatenate([np.zeros((len(_COLUMNS), 0)), *tabled], axis=1)
     count = columns.shape[1]
     size = next((size for size in _TABLE_SIZES if size >= count), count) if count else 0

@@ -73,7 +73,7 @@ class FormulaTerms(_ListedTerms):
         parts = [(0 if "g" in c else c.get("l", 0), c["d"], c["n"] * jnp.exp(exponent(c, at))) for c in terms]
         return sum_by_powers(parts, delta)
 
-    def table(self, names: Sequence[str], xp: ModuleType = jnp) -> Array:
+    def as_rows(self, names: Sequence[str], xp: ModuleType = jnp) -> Array:
         """These coefficients, a row each and a column for each term; zeros for those that the group lacks."""
         named = self._named()
         zeros = np.zeros(len(named["d"]))

@@ -60,11 +60,12 @@ def test_van_der_waals_flashes_as_teqp_has_it_whatever_its_parameters(Tc, pc):
     assert (own.state(T=T, p=0.999 * dew.p, x=x).phase == jaxeos.Phase.VAPOR).all()
 
 
-def test_the_scales_of_a_function_are_its_own_and_not_its_components():
-    own = van_der_waals(3 * TC, 0.5 * PC)
+@pytest.mark.parametrize(("hotter", "denser"), [(1, 1), (15, 15), (15, 1 / 12), (1 / 15, 15), (1 / 15, 1 / 12)])
+def test_the_scales_of_a_function_are_its_own_and_not_its_components(hotter, denser):
+    own = van_der_waals(hotter * TC, hotter * denser * PC)
     T, rho = own.reducing_point(np.eye(2))
-    assert_allclose(T, 3 * TC, rtol=5e-4)
-    assert_allclose(rho, 8 * 0.5 * PC / (3 * R * 3 * TC), rtol=1e-2)
+    assert_allclose(T, hotter * TC, rtol=5e-4)
+    assert_allclose(rho, 8 * denser * PC / (3 * R * TC), rtol=1e-2)
     assert_allclose(packed_surface(own).model.constants.omega, -0.302, atol=0.01)  # van der Waals's for any fluid
 
 

@@ -125,7 +125,7 @@ class TermTables(eqx.Module):
 
 
 def _tabulate(form: _Form, groups: list[tuple[int, Any]]) -> _Table:
-    columns = jnp.concatenate([terms.table(form.columns) for _, terms in groups], axis=1)
+    columns = jnp.concatenate([terms.as_rows(form.columns) for _, terms in groups], axis=1)
     owners, rows = zip(*_rows(form, groups), strict=True)
     padded = np.array([row + [-1] * (form.width - len(row)) for row in rows])
     return _Table(form, owners, jnp.pad(columns, ((0, 0), (0, 1)))[:, padded].transpose(2, 0, 1))
