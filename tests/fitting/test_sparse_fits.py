@@ -118,6 +118,7 @@ def test_the_advised_measurement_fixes_the_property():
     assert errors[1] < 1 < errors[0]
 
 
+@pytest.mark.slow
 def test_ample_data_leave_nothing_open_and_the_prior_as_it_is():
     assert wide_fit().fluid.open_properties == ()
     assert not any("widened" in note for note in wide_fit().notes)

@@ -133,6 +133,7 @@ def test_the_envelope_passes_through_the_critical_point_and_bounds_the_two_phase
     assert alkanes().state(T=hottest.T - 2, q=1.0, x=X).p < hottest.p
 
 
+@pytest.mark.slow
 def test_every_bubble_point_of_three_refrigerants_converges_and_agrees_with_coolprop():
     random = np.random.default_rng(0)
     T, x = random.uniform(220, 335, 300), random.dirichlet(np.ones(3), 300)

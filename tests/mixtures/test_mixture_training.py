@@ -43,6 +43,7 @@ def test_residuals_are_those_of_compare_and_their_gradient_is_exact():
     assert_allclose(gradient.rule.kij[0, 2], (up - down) / 2e-5, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_neural_departure_function_learns_a_gas_and_leaves_its_base_alone():
     names, random = ["methane", "propane"], np.random.default_rng(0)
     base = jaxeos.cubic("PR", names)

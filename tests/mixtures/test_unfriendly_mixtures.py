@@ -18,7 +18,7 @@ import jaxeos
 from jaxeos import Status
 from jaxeos.api.envelope import trace_envelope
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxeos.StateWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxeos.StateWarning")]
 
 WET_AIR = ("Nitrogen", "Oxygen", "Water")
 WET_CO2 = ("CarbonDioxide", "Nitrogen", "Water")
@@ -107,7 +107,6 @@ def test_helium_that_leaves_an_oil_is_found():
     assert verdicts(WITH_HELIUM, states) == {"right"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("water", [1e-5, 2e-4, 5e-4, 1e-3, 2e-3, 3e-3])
 def test_the_envelope_of_wet_carbon_dioxide_is_the_edge_of_its_one_phase(water):
     x = np.array([0.96 - water, 0.04, water])
@@ -120,7 +119,6 @@ def test_the_envelope_of_wet_carbon_dioxide_is_the_edge_of_its_one_phase(water):
     assert np.isfinite(flash(WET_CO2, T=hottest.T - 0.01, p=hottest.p, x=x).q)
 
 
-@pytest.mark.slow
 def test_a_line_that_rises_without_end_has_no_cricondenbar():
     envelope = trace_envelope(surfaces()[WET_CO2], np.array([0.99, 0.0, 0.01]), 1e4, 1e8, "")
     with pytest.warns(jaxeos.StateWarning, match="no cricondenbar.*p_max"):
@@ -135,7 +133,6 @@ def test_a_sample_of_the_hunt_has_nothing_wrong_and_nothing_missed():
     assert not [outcome for outcome in counts if outcome.startswith(("WRONG", "MISSED"))]
 
 
-@pytest.mark.slow
 def test_a_mixture_as_users_make_it_gives_what_the_padded_one_gives():
     gas, x = jaxeos.mixture(["CO2", "water"]), np.array([[0.997, 0.003], [0.02, 0.98]])
     inputs = {"p": [15e6, 13e6], "q": [1.0, 0.0]}
