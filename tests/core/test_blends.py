@@ -53,7 +53,7 @@ def test_the_density_is_near_the_real_mixtures():
     assert_allclose(rho, CP.PropsSI("D", "P", 1e5, "Q", 0.1, "R407C.mix"), rtol=0.03)
 
 
-@pytest.mark.sweep("T,rho", "T,p", "h,s", "T,q")
+@pytest.mark.sweep("T,p", "h,s")
 @pytest.mark.parametrize("pair", ["T,rho", *round_trips.PAIRS])
 def test_every_pair_finds_coolprops_states(pair):
     for name in BLENDS:

@@ -39,7 +39,7 @@ def test_round_trips(name, pair):
     assert_round_trip(name, pair)
 
 
-@pytest.mark.sweep("Water", "CarbonDioxide", "R410A", "Chlorine", "MethylOleate")
+@pytest.mark.sweep("Water", "R410A", "MethylOleate")
 @pytest.mark.parametrize("name", jaxeos.fluid_names())
 def test_round_trips_of_every_fluid(name):
     for pair in round_trips.PAIRS:

@@ -17,7 +17,7 @@ NAMES = ["T", "p", "rho", "h", "s", "u"]
 ONE_PHASE = coolprop("Propane", NAMES, T=[250.0, 300.0, 380.0], p=[3e6, 2e5, 5e6])
 TWO_PHASE = coolprop("Propane", [*NAMES, "q"], T=[230.0, 340.0], q=[0.3, 0.8])
 slow = pytest.mark.slow
-other_pairs = pytest.mark.sweep("T,rho", "T,p", "h,s", "p,q")
+other_pairs = pytest.mark.sweep("T,p", "p,q")
 
 
 def states_for(pair):
@@ -78,7 +78,7 @@ def test_gradient_by_inputs_with_bad_neighbours(pair):
             assert_allclose(gradient[by][gas], theirs, rtol=1e-7)
 
 
-@pytest.mark.sweep("p,h", "p,q")
+@pytest.mark.sweep("p,q")
 @pytest.mark.parametrize("pair", ["T,rho", "T,p", "p,h", "h,s", "p,q"])
 def test_second_derivative_by_a_coefficient(pair):
     pair = pair.split(",")

@@ -85,7 +85,7 @@ def test_a_constraint_that_contradicts_the_data_gives_way_with_a_warning():
     assert_on_target(result.fluid)
 
 
-@pytest.mark.sweep("Toluene", "CarbonDioxide")
+@pytest.mark.sweep("CarbonDioxide")
 @pytest.mark.parametrize("name", ["Argon", "Toluene", "CarbonDioxide", "Water"])
 def test_other_fluids_meet_the_targets_and_their_flashes_work(name):
     own = score(name, seed=2)

@@ -39,7 +39,7 @@ def test_from_density():
     compare("propane", "T,rho")
 
 
-@pytest.mark.sweep("propane-T,p", "CO2-p,u", "R407C-p,h")
+@pytest.mark.sweep("CO2-p,u", "R407C-p,h")
 @pytest.mark.parametrize(("name", "pair"), CASES)
 def test_other_pairs(name, pair):
     compare(name, pair)

@@ -15,7 +15,7 @@ from jaxeos.fitting import Measurements
 
 PROPANE = jaxeos.fluid("propane")
 SCALE = np.linspace(0.9, 1.1, 8)
-others = pytest.mark.sweep("p,h", "large batch", "coefficient", "mixture")
+others = pytest.mark.sweep("coefficient", "mixture")
 
 
 def by_a_coefficient(x):
