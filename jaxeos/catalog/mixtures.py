@@ -22,10 +22,9 @@ from jaxeos.errors import ArgumentError, UnknownNameError
 from jaxeos.formats import fluid_file, mixture_file
 from jaxeos.models.cubic import FAMILIES, kind_of
 from jaxeos.models.mixture.function import Alphar
-from jaxeos.models.mixture.multifluid import estimated_pair
+from jaxeos.models.mixture.multifluid import ESTIMATES, estimated_pair
 from jaxeos.models.mixture.residual import MixingRule
 
-_ESTIMATES = ("linear", "Lorentz-Berthelot")
 _OTHER_NAMES = {"gerg": "GERG-2008", "heos": "multifluid", "pengrobinson": "PR", "soaveredlichkwong": "SRK"}
 
 
@@ -47,7 +46,7 @@ def mixture(
         if pairs or estimate or not (isinstance(model, str) and model == "multifluid"):
             raise ArgumentError("a mixture file holds its own model and pairs; change them with `with_pair`")
         return mixture_file.read(Path(os.path.expanduser(components)))
-    rule = _chosen("estimate", estimate, _ESTIMATES) if estimate else None
+    rule = _chosen("estimate", estimate, ESTIMATES) if estimate else None
     members, labels = _members(components)
     if pairs is not None:
         check_type("pairs", pairs, Mapping, 'a dict, such as {("R32", "R125"): {"gamma_T": 1.04}}')  # type: ignore[type-abstract]

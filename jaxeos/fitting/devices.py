@@ -16,6 +16,7 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from jaxeos._jax.compiler import jit_with_options
 from jaxeos.arrays import Indices
 from jaxeos.checks import check_type
+from jaxeos.runtime.chunks import padded_chunk
 
 _mesh: ContextVar[Mesh | None] = ContextVar("mesh", default=None)
 
@@ -56,7 +57,7 @@ class Kernel:
         mesh, count = _mesh.get(), len(jax.tree.leaves(inputs)[0])
         length = self._chunk * (1 if mesh is None else mesh.size)
         chunks = [
-            self._compiled(mesh)(static, model, jax.tree.map(partial(_chunk, start, length), inputs))
+            self._compiled(mesh)(static, model, jax.tree.map(partial(padded_chunk, start, length), inputs))
             for start in range(0, max(count, 1), length)
         ]
         return jax.tree.map(lambda *own: np.concatenate([np.asarray(x)[..., columns] for x in own])[:count], *chunks)
@@ -75,10 +76,3 @@ class Kernel:
             return spread(partial(on_one_device, static))(model, chunk)
 
         return jit(on_all_devices, out_shardings=NamedSharding(mesh, whole))
-
-
-def _chunk(start: int, length: int, array: np.ndarray) -> np.ndarray:
-    """What is missing at the end is NaN, on which no solver iterates."""
-    chunk = np.full((length, *array.shape[1:]), np.nan if array.dtype.kind == "f" else 0, array.dtype)
-    chunk[: len(array) - start] = array[start : start + length]
-    return chunk

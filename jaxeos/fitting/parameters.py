@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos._jax.tracing import Tree
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.checks import check_choice
-
-Tree = TypeVar("Tree")
 
 _GROUP = re.compile(r"^(residual\[\d+\]|departures\[\d+\](\.terms\[\d+\])?)\.")
 

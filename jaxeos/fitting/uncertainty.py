@@ -9,11 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos._jax.tracing import Tree
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats, Mask
 from jaxeos.errors import ArgumentError
-from jaxeos.fitting.parameters import Tree, names_of, values_of, with_values
+from jaxeos.fitting.parameters import names_of, values_of, with_values
 from jaxeos.models.covariance import Covariance
 
 Model = TypeVar("Model", bound=Fluid | Mixture)

@@ -13,6 +13,7 @@ import optax
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxeos._jax.tracing import Tree
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
@@ -21,7 +22,6 @@ from jaxeos.data.measurement_set import Measurements
 from jaxeos.data.mixture_set import MixtureMeasurements, points_of
 from jaxeos.errors import ArgumentError, DataError, StateWarning
 from jaxeos.fitting.mixture.parameters import own_part, with_arrays
-from jaxeos.fitting.parameters import Tree
 from jaxeos.fitting.uncertainty import Model
 from jaxeos.learning import predictions
 from jaxeos.learning.points import Points, locate

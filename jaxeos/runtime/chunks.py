@@ -55,9 +55,7 @@ def in_chunks(compute: Callable[[Inputs], Tree], inputs: Inputs, length: int) ->
     whole: list[Tree] = []
 
     def store(start: int) -> None:
-        padded = tuple(np.full((length, *values.shape[1:]), np.nan) for values in inputs)  # no solver iterates on NaN
-        for chunk, values in zip(padded, inputs, strict=True):
-            chunk[: size - start] = values[start : start + length]
+        padded = tuple(padded_chunk(start, length, values) for values in inputs)
         part = compute(padded)  # on a first call one thread compiles, and `jit` has the others wait
         with turn:
             if not whole:
@@ -68,6 +66,13 @@ def in_chunks(compute: Callable[[Inputs], Tree], inputs: Inputs, length: int) ->
     each = _workers(os.getpid()).map if size > max(length, _WORTH_THREADS) else map
     list(each(store, range(0, max(size, 1), length)))
     return whole[0]
+
+
+def padded_chunk(start: int, length: int, array: np.ndarray) -> np.ndarray:
+    """What is missing at the end is NaN, on which no solver iterates."""
+    chunk = np.full((length, *array.shape[1:]), np.nan if array.dtype.kind == "f" else 0, array.dtype)
+    chunk[: len(array) - start] = array[start : start + length]
+    return chunk
 
 
 def _by_method(task: Task, method: Callable[[Packed, Inputs], Any], packed: Packed, rows: Inputs) -> Any:

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxeos._jax.tracing import broadcasting, frozen
+from jaxeos._jax.tracing import Tree, broadcasting, frozen
 from jaxeos.api.mixture import Mixture, packed_surface
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.data.quantities import MolarScales, value_at
 from jaxeos.fitting.devices import Kernel
-from jaxeos.fitting.parameters import Tree, values_of, with_values
+from jaxeos.fitting.parameters import values_of, with_values
 from jaxeos.models.mixture.algebra import weighted
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface

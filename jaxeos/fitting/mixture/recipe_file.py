@@ -16,10 +16,9 @@ from jaxeos.errors import FileError, within
 from jaxeos.fitting.mixture.parameters import measured_pairs
 from jaxeos.fitting.mixture.recipe import MixtureRecipe
 from jaxeos.fitting.recipe_file import TOP_LEVEL, beside, named_fluid, read_data, read_options, terms_of
+from jaxeos.models.mixture.multifluid import ESTIMATES
 from jaxeos.models.terms import Terms
 from jaxeos.text.toml_file import check_keys, each_table, typed
-
-_ESTIMATES = ("linear", "Lorentz-Berthelot")
 
 
 def mixture_recipe(document: Document, folder: Path) -> MixtureRecipe:
@@ -32,7 +31,7 @@ def mixture_recipe(document: Document, folder: Path) -> MixtureRecipe:
     estimated = [pair for pair in combinations(range(len(mixture.names)), 2) if _is_estimated(mixture, pair)]
     fitted = measured_pairs(data.x)
     reference = None if set(estimated) & set(fitted) else mixture
-    mixture = _with_terms(_afresh(mixture, fitted, start) if start in _ESTIMATES else mixture, document)
+    mixture = _with_terms(_afresh(mixture, fitted, start) if start in ESTIMATES else mixture, document)
     if estimated:
         listed = ", ".join(" + ".join(mixture.names[k] for k in pair) for pair in estimated)
         note = f"no parameters are known for {listed}, so the start is an estimate; it stays where there are no data"
@@ -43,9 +42,9 @@ def mixture_recipe(document: Document, folder: Path) -> MixtureRecipe:
 
 
 def _mixture(table: Document, start: str, folder: Path) -> Mixture:
-    if start and start not in _ESTIMATES:
+    if start and start not in ESTIMATES:
         if not start.lower().endswith(".json"):
-            raise FileError(f"`start` is a mixture file, or one of {', '.join(_ESTIMATES)}; got {start!r:.80}")
+            raise FileError(f"`start` is a mixture file, or one of {', '.join(ESTIMATES)}; got {start!r:.80}")
         if extra := [key for key in table if key != "name"]:
             raise FileError(f"the file of `start` has its own {extra[0]}; leave that out")
         mixture = catalog.mixture(beside(folder, start))

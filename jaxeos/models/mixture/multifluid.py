@@ -19,6 +19,7 @@ from jaxeos.models.mixture.residual import Functions, Layout, MixingRule, Residu
 from jaxeos.models.terms import Terms
 
 REDUCING = ("beta_T", "gamma_T", "beta_v", "gamma_v")
+ESTIMATES = ("linear", "Lorentz-Berthelot")
 
 
 class Multifluid(MixingRule):
