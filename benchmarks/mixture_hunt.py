@@ -25,7 +25,7 @@ from jaxeos import Status, bundled
 from jaxeos.runtime import calls
 from jaxeos.solvers import pool
 from jaxeos.solvers.mixture import tasks
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 
 UNFRIENDLY = ("Water", "Hydrogen", "Helium", "n-Decane", "n-Nonane", "n-Dodecane", "CarbonDioxide")
 ROUND_TRIPS = [names for names in tasks.PAIRS if names[1] not in ("p", "q")]

@@ -20,7 +20,7 @@ from jaxeos.api.mixture import packed_surface
 from jaxeos.models.mixture.algebra import weighted
 from jaxeos.models.mixture.term_tables import _FORMS, TermTables, _Other, _Table
 from jaxeos.models.term_formula import sum_by_powers
-from jaxeos.solvers.packed import Packed, pack
+from jaxeos._jax.packed import Packed, pack
 
 
 class _PaddedFunctions(eqx.Module):

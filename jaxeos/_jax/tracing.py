@@ -1,7 +1,7 @@
 """Whether values are being traced, and how to compute outside a trace."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -37,12 +37,23 @@ def known_values(tree: Tree) -> Tree | None:
     return None if any(value is None for value in values) else jax.tree.unflatten(treedef, values)
 
 
+def has_64_bits() -> bool:
+    return jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+
+@contextmanager
+def lenient() -> Iterator[None]:
+    """Within this, arrays of different ranks and types combine as in NumPy, whatever the user has set."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
 def broadcasting(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
-    """Have the function traced with NumPy's rule for arrays of different ranks, whatever the user has set."""
+    """Have the function traced within `lenient`."""
 
     @wraps(function)
     def allowed(*arguments: Arguments.args, **options: Arguments.kwargs) -> Tree:
-        with jax.numpy_rank_promotion("allow"):
+        with lenient():
             return function(*arguments, **options)
 
     return allowed

@@ -23,7 +23,7 @@ from jaxeos.models.mixture.multifluid import Multifluid, estimated_pair
 from jaxeos.models.mixture.one_fluid import OneFluid
 from jaxeos.models.mixture.residual import MixingRule
 from jaxeos.models.user_function import as_pytree, one_number, tracing_explained
-from jaxeos.solvers.packed import Packed, pack
+from jaxeos._jax.packed import Packed, pack
 
 MODELS = ("multifluid", "GERG-2008", *FAMILIES)
 

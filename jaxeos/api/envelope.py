@@ -24,7 +24,7 @@ from jaxeos.runtime import calls, chunks
 from jaxeos.solvers.mixture import stability, tasks, two_phase
 from jaxeos.solvers.mixture.phases import MixtureSolution
 from jaxeos.solvers.mixture.tracer import STUCK, LinePoint, LineTracer
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage
 from jaxeos.solvers.task import Inputs
 

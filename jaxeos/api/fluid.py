@@ -30,7 +30,7 @@ from jaxeos.properties.status import Status
 from jaxeos.runtime import calls
 from jaxeos.runtime.domes import Origin, with_dome
 from jaxeos.runtime.prepared import prepared
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.pure import tasks
 from jaxeos.solvers.pure.flash import PAIRS
 from jaxeos.solvers.pure.precision import SinglePrecision

@@ -15,7 +15,7 @@ from jaxeos.models.mixture.residual import Functions
 from jaxeos.models.terms import Terms
 from jaxeos.properties.surface import Surface
 from jaxeos.runtime.prepared import MixtureParts, bound
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage
 
 

@@ -30,7 +30,7 @@ from jaxeos.properties.surface import Surface
 from jaxeos.runtime import calls
 from jaxeos.runtime.prepared import MixtureParts, prepared, surface_of
 from jaxeos.solvers.mixture.tasks import PAIRS, MixtureCriticalPoint, MixtureFlash
-from jaxeos.solvers.packed import Packed, pack
+from jaxeos._jax.packed import Packed, pack
 
 _PHASES = ("liquid", "vapor", "homogeneous")
 

@@ -15,7 +15,7 @@ from jaxeos.properties.surface import Surface
 from jaxeos.runtime import calls
 from jaxeos.solvers.mixture import tasks
 from jaxeos.solvers.mixture.assembly import VACUUM
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage
 
 

@@ -16,7 +16,7 @@ from jaxeos.errors import ArgumentError, NoSolutionError, StateWarning
 from jaxeos.properties.state import status_of
 from jaxeos.properties.status import Status, has_values
 from jaxeos.runtime import chunks, traced
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.task import Inputs, Task
 
 

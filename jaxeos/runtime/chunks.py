@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from jaxeos._jax.tracing import Tree
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.task import PASSED_ON, SMALL_BATCH, Inputs, Task
 
 _WORTH_THREADS = 2000  # states

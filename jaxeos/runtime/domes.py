@@ -10,7 +10,7 @@ from jaxeos._jax.tracing import computed_now, frozen, is_traced
 from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation, Limits
 from jaxeos.runtime import stored_curves
-from jaxeos.solvers.packed import Packed, pack
+from jaxeos._jax.packed import Packed, pack
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.interpolation import interpolate
 from jaxeos.solvers.pure.precision import single_dome, with_floats

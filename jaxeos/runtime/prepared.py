@@ -18,7 +18,7 @@ from jaxeos.models.mixture.residual import Layout, MixingRule, Residual
 from jaxeos.models.mixture.term_tables import TermTables
 from jaxeos.properties.surface import ComponentConstants, IdealGases, Surface
 from jaxeos.solvers.mixture import scales
-from jaxeos.solvers.packed import Packed, pack
+from jaxeos._jax.packed import Packed, pack
 
 Model = TypeVar("Model")
 

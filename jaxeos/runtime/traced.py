@@ -18,7 +18,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxeos._jax.tracing import frozen
 from jaxeos.runtime.sharding import over_devices
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import in_blocks
 from jaxeos.solvers.task import SMALL_BATCH, Inputs, Task
 

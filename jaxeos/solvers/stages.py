@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxeos._jax.compiler import ONE_CORE, jit_with_options
 from jaxeos._jax.fusion import anywhere
 from jaxeos._jax.tracing import broadcasting, is_untransformed
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 
 Result = TypeVar("Result")
 

@@ -4,7 +4,7 @@ from types import ModuleType
 from typing import Any, ClassVar
 
 from jaxeos.properties.status import Status
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 
 Inputs = tuple[Any, ...]  # NumPy's or JAX's arrays
 

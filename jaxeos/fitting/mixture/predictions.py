@@ -27,7 +27,7 @@ from jaxeos.solvers.mixture import assembly, two_phase
 from jaxeos.solvers.mixture.at_pressure import on_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
 from jaxeos.solvers.mixture.tasks import CHUNK, MixtureFlash
-from jaxeos.solvers.packed import Packed, pack
+from jaxeos._jax.packed import Packed, pack
 
 _MAX_STEPS = 20
 _TRIVIAL = 1e-3  # phases that differ by less are one

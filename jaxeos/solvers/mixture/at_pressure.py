@@ -17,7 +17,7 @@ from jaxeos.solvers.mixture.density import density
 from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
 from jaxeos.solvers.mixture.split import PhaseSplit, split
 from jaxeos.solvers.mixture.stability import BELOW_PLANE, BELOW_SHARED_PLANE, Plane, StabilityTest, Trials, lowest
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage, while_any
 
 _MOST_SPLITS = 3

@@ -22,7 +22,7 @@ from jaxeos.solvers.mixture import at_pressure, continuation, scan, stability, t
 from jaxeos.solvers.mixture.continuation import Path, Route, free, held
 from jaxeos.solvers.mixture.density import on_outer_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage, where_any, while_any
 
 

@@ -25,7 +25,7 @@ from jaxeos.solvers.bracket import code, select
 from jaxeos.solvers.mixture import at_pressure, stability, two_phase
 from jaxeos.solvers.mixture.density import on_outer_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage, while_any
 
 _CALORIC = ("h", "s", "u")

@@ -21,7 +21,7 @@ from jaxeos.solvers import pool
 from jaxeos.solvers.bracket import select
 from jaxeos.solvers.linear import downhill, identity
 from jaxeos.solvers.mixture.phases import MixtureSolution, phase_at, side
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage
 
 BELOW_PLANE = -1e-10

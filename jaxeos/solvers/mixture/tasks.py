@@ -13,7 +13,7 @@ from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture import assembly, at_pressure, at_quality, critical, search, stability
 from jaxeos.solvers.mixture.phases import MixtureSolution
-from jaxeos.solvers.packed import Packed, pack
+from jaxeos._jax.packed import Packed, pack
 from jaxeos.solvers.stages import in_blocks, stage
 from jaxeos.solvers.task import Inputs, Task
 

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jaxeos.models.mixture.algebra import total
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture import two_phase
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.stages import stage
 
 _MOST_POINTS = 990

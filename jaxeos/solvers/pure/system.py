@@ -12,7 +12,7 @@ from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation
 from jaxeos.properties.state import status_of
 from jaxeos.properties.status import Status
-from jaxeos.solvers.packed import Packed
+from jaxeos._jax.packed import Packed
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.solution import Solution
 from jaxeos.solvers.stages import stage
