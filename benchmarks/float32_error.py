@@ -2,8 +2,9 @@
 
     python benchmarks/float32_error.py [FLUID ...]
 
-The states are generated: liquid, gas and supercritical, from 0.55 to 1.5 Tc and from 0.01 to 5 pc. Both calls get the
-same inputs, which 32 bits hold exactly. h is measured against |h| + RT and s against |s| + R. From (T, ρ), p is
+The states are generated: liquid, gas and supercritical, from 0.55 to 1.5 Tc and from 0.01 to 5 pc; where T is
+sought, a fifth have two phases. Both calls get the
+same inputs, which 32 bits hold exactly. h is measured against |h| + RT and s against |s| + R. p is
 measured against |p| + ρRT, since a liquid's pressure is a small difference of numbers of that size.
 """
 
@@ -13,8 +14,14 @@ import numpy as np
 
 import jaxeos
 
-OUTPUTS = {"T,rho": ("p", "h", "s", "cv", "cp", "w"), "T,p": ("rho", "h", "s", "cv", "cp", "w")}
-COUNT = 1024  # batches this small share one compilation among nearly all fluids
+OUTPUTS = {
+    "T,rho": ("p", "h", "s", "cv", "cp", "w"),
+    "T,p": ("rho", "h", "s", "cv", "cp", "w"),
+    "p,h": ("T", "rho", "s", "cv", "cp", "w"),
+    "p,s": ("T", "rho", "h", "cv", "cp", "w"),
+    "rho,u": ("T", "p", "s", "cv", "cp", "w"),
+}
+COUNT = 1024
 
 
 def errors(fluid: jaxeos.Fluid, pair: str, count: int = COUNT) -> dict[str, np.ndarray]:
@@ -23,7 +30,11 @@ def errors(fluid: jaxeos.Fluid, pair: str, count: int = COUNT) -> dict[str, np.n
     Tc, pc = float(critical.T), float(critical.p)
     T = rng.uniform(max(0.55 * Tc, 1.06 * limits.T_min), min(1.5 * Tc, limits.T_max), count)
     start = fluid.state(T=T, p=pc * 10 ** rng.uniform(-2, 0.7, count))
-    inputs = {name: np.float32(getattr(start, name)) for name in pair.split(",")}
+    boiling = fluid.state(T=rng.uniform(T.min(), 0.99 * Tc, count), q=rng.uniform(0.01, 0.99, count))
+    boils = np.asarray(boiling.ok) & (rng.uniform(size=count) < (0.0 if "T" in pair else 0.2))
+    inputs = {
+        name: np.float32(np.where(boils, getattr(boiling, name), getattr(start, name))) for name in pair.split(",")
+    }
     double, single = fluid.state(**inputs), fluid.state(**inputs, dtype="float32")
     R = float(fluid.gas_constant / fluid.molar_mass)
     floors = {"p": double.rho * R * T, "h": R * T, "s": R}

@@ -10,7 +10,6 @@ import sys
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import pairwise
 from operator import itemgetter
 from typing import Any
@@ -18,14 +17,10 @@ from typing import Any
 import jax
 import numpy as np
 from equilibrium_judge import Judge, Phase
-from padded_mixtures import padded
 
 import jaxeos
 from jaxeos import Status, bundled
-from jaxeos.runtime import calls
-from jaxeos.solvers import pool
 from jaxeos.solvers.mixture import tasks
-from jaxeos._jax.packed import Packed
 
 UNFRIENDLY = ("Water", "Hydrogen", "Helium", "n-Decane", "n-Nonane", "n-Dodecane", "CarbonDioxide")
 ROUND_TRIPS = [names for names in tasks.PAIRS if names[1] not in ("p", "q")]
@@ -169,16 +164,11 @@ def _brief(state: Any) -> str:
     return "" if state is None else f"T={state.T:.8g} p={state.p:.8g} q={state.q:.6g} status={state.status}"
 
 
-def flash_on(packed: Packed, **inputs: Any) -> jaxeos.MixtureState:
-    """As `Mixture.state`, with the inputs in the order of PAIRS and then x."""
-    arrays = {name: np.asarray(values, float) for name, values in inputs.items()}
-    return calls.run(tasks.MixtureFlash(tuple(inputs)[:2]), packed, arrays, "")
-
-
-def hunt(flashes: dict[tuple[str, ...], Flash], count: int, seed: int, tally: Tally) -> None:
-    for k, (names, flash) in enumerate(flashes.items()):
+def hunt(systems: list[tuple[str, ...]], count: int, seed: int, tally: Tally) -> None:
+    for k, names in enumerate(systems):
         print(" + ".join(names), file=sys.stderr)
-        Hunt(names, flash, tally).run(random_states(jaxeos.mixture(names), count, [seed, len(names), k]))
+        mixture = jaxeos.mixture(names)
+        Hunt(names, mixture.state, tally).run(random_states(mixture, count, [seed, len(names), k]))
 
 
 def main() -> None:
@@ -188,19 +178,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sizes", type=int, nargs="+", default=[2, 3, 4, 5], help="only systems of these sizes")
     parser.add_argument("--first", type=int, help="only so many systems of each size")
-    parser.add_argument("--native", action="store_true", help="compile each mixture as a user's call would")
     options = parser.parse_args()
     tally: Tally = defaultdict(Counter)
-    if not options.native:  # short blocks suit batches in which a few hard states take most of the steps
-        pool.lanes_for = lambda components: 16
     for size in options.sizes:
         systems = [names for names in random_systems(options.systems, options.seed) if len(names) == size]
-        mixtures = [jaxeos.mixture(names) for names in systems]
-        flashes = (
-            [own.state for own in mixtures] if options.native else [partial(flash_on, a) for a in padded(mixtures)]
-        )
-        hunt(dict(list(zip(systems, flashes, strict=True))[: options.first]), options.states, options.seed, tally)
-        jax.clear_caches()
+        hunt(systems[: options.first], options.states, options.seed, tally)
     for pair, counts in (*tally.items(), ("all", sum(tally.values(), Counter()))):
         print(f"{pair:14} {counts.total():7} states:", dict(counts.most_common()))
 

@@ -1,32 +1,47 @@
-"""Time jaxeos beside CoolProp's array `PropsSI`, on the same generated states and in the same run.
+"""Time jaxeos beside CoolProp's array `PropsSI` with HEOS, on the same generated states and in the same run.
 
-    python benchmarks/speed.py [--cases T,rho T,p ...] [--fluids Propane ...] [--states N]
+    python benchmarks/speed.py [--cases T,rho T,p ...] [--fluids Propane ... | --every N]
 
-Every row is measured in a fresh process with no compilation cache, so its first call is a cold one. Times are the
-best of several alternating repeats. The results are compared, so that nothing is timed that is not right.
+A figure is CoolProp's time over ours, each the best of several turns that alternate. The results are compared, so that
+nothing is timed that is not right. For every N-th of CoolProp's pure fluids, the least, the lowest tenth and the median
+are shown.
 """
 
 import argparse
-import json
-import os
-import subprocess
+import resource
 import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
-from CoolProp.CoolProp import PropsSI
+from CoolProp.CoolProp import FluidsList, PropsSI, get_fluid_param_string
 
-COOLPROP_NAMES = {"T": "T", "p": "P", "rho": "D", "h": "H", "s": "S", "cv": "O", "cp": "C", "w": "A", "q": "Q"}
+import jaxeos
+
+COOLPROP_NAMES = {
+    "T": "T",
+    "p": "P",
+    "rho": "D",
+    "h": "H",
+    "s": "S",
+    "u": "U",
+    "cv": "O",
+    "cp": "C",
+    "w": "A",
+    "q": "Q",
+}
 OUTPUTS = {
     "T,rho": ["p", "h", "s", "cv", "cp", "w"],
     "T,p": ["rho", "h", "s", "cv", "cp", "w"],
     "p,h": ["T", "rho", "s"],
     "p,s": ["T", "rho", "h"],
-    "saturation": ["p"],
+    "T,q": ["p", "rho", "h", "s"],
+    "T,q: p alone": ["p"],
 }
-FLUIDS = {"T,rho": ["Propane", "Nitrogen", "Water", "CO2", "R134a"], "other": ["Propane", "Water", "CO2", "R134a"]}
+FLUIDS = ["Propane", "R134a", "R1234yf", "Toluene", "Nitrogen", "CO2", "Water"]
+MINIBATCH, LARGE, MOST_FOR_COOLPROP = 256, 100_000, 4000  # its time for each state has levelled off by then
 
 
 def coolprop(outputs: list[str], inputs: dict[str, np.ndarray], fluid: str) -> np.ndarray:
@@ -43,8 +58,8 @@ def inputs_for(case: str, fluid: str, count: int) -> dict[str, np.ndarray]:
     Tc, pc = PropsSI("Tcrit", fluid), PropsSI("pcrit", fluid)
     T_low = max(0.55 * Tc, 1.06 * PropsSI("Tmin", fluid))
     boiling = rng.uniform(T_low, 0.99 * Tc, count)
-    if case == "saturation":
-        return {"T": boiling, "q": np.zeros(count)}
+    if case.startswith("T,q"):
+        return {"T": boiling, "q": rng.uniform(0, 1, count)}
     T = rng.uniform(T_low, min(1.5 * Tc, PropsSI("Tmax", fluid)), count)
     p = pc * 10 ** rng.uniform(-2, 0.7, count)
     names = case.split(",")
@@ -66,113 +81,89 @@ def timed(function: Callable[[], Any], repeats: int = 1) -> np.ndarray:
     return np.min(times, axis=0)
 
 
-def measure_batch(case: str, name: str, count: int) -> dict[str, Any]:
-    import jax
+def best_times(calls: list[tuple[Callable[[], Any], int]], turns: int = 4) -> np.ndarray:
+    """Each call comes with its repeats in one turn."""
+    return np.min([[timed(call, repeats)[0] for call, repeats in calls] for _ in range(turns)], axis=0)
 
-    import jaxeos
 
-    fluid, inputs, outputs = jaxeos.fluid(name), inputs_for(case, name, count), OUTPUTS[case]
+def one_by_one(case: str, name: str) -> float:
+    """A loop over single states, each down to a Python float."""
+    fluid, inputs, output = jaxeos.fluid(name), inputs_for(case, name, 50), OUTPUTS[case][0]
+    solved = np.isfinite(coolprop([output], inputs, name)[0])
+    (a, b), rows = inputs, np.column_stack(list(inputs.values()))[solved].tolist()
+    wanted, first, second = (COOLPROP_NAMES[key] for key in (output, a, b))
+    theirs, ours = best_times(
+        [
+            (lambda: [PropsSI(wanted, first, x, second, y, name) for x, y in rows], 3),
+            (lambda: [float(getattr(fluid.state(**{a: x, b: y}), output)) for x, y in rows], 3),
+        ]
+    )
+    return theirs / ours
+
+
+def ratios(case: str, name: str) -> dict[str, float]:
+    fluid, distinct, outputs = jaxeos.fluid(name), inputs_for(case, name, MOST_FOR_COOLPROP), OUTPUTS[case]
 
     def compute(inputs: dict[str, Any]) -> list[jax.Array]:
-        result = fluid.saturation(T=inputs["T"]) if case == "saturation" else fluid.state(**inputs)
-        return [getattr(result, output) for output in outputs]
+        state = fluid.state(**inputs)
+        return [getattr(state, output) for output in outputs]
 
-    on_device, compiled = jax.device_put(inputs), jax.jit(compute)
-    ways = {
-        "plain": lambda: jax.block_until_ready(compute(inputs)),
-        "jit": lambda: jax.block_until_ready(compiled(on_device)),
-    }
-    row: dict[str, Any] = {}
-    for way, call in ways.items():
-        jax.clear_caches()
-        row[f"first call, {way} [s]"] = timed(call)[0]
-    ways["plain"]()
+    def ours(count: int, under_jit: bool) -> Callable[[], Any]:
+        inputs = {key: np.resize(values, count) for key, values in distinct.items()}
+        function, inputs = (jax.jit(compute), jax.device_put(inputs)) if under_jit else (compute, inputs)
+        found = np.array(function(inputs))[:, :MOST_FOR_COOLPROP]
+        agrees = np.isclose(found, expected[:, :count], rtol=1e-5, atol=1e-2) | ~np.isfinite(expected[:, :count])
+        assert agrees.all() or name not in FLUIDS  # CoolProp has a few other roots among the rest
+        assert agrees.mean() > 0.99, (case, name)
+        return lambda: jax.block_until_ready(function(inputs))
 
-    theirs = []
-    rounds = [
-        [timed(lambda: theirs.append(coolprop(outputs, inputs, name))), *(timed(call, 5) for call in ways.values())]
-        for _ in range(2 if case in ("p,h", "p,s") else 4)
-    ]
-    peer, plain, jitted = np.min(rounds, axis=0)
-    solved = np.isfinite(theirs[0]).all(axis=0)
-    for call in ways.values():
-        np.testing.assert_allclose(np.array(call())[:, solved], theirs[0][:, solved], rtol=1e-5, atol=1e-2)
+    expected, few = coolprop(outputs, distinct, name), {key: values[:MINIBATCH] for key, values in distinct.items()}
+    small = best_times(
+        [(lambda: coolprop(outputs, few, name), 2), *((ours(MINIBATCH, own), 30) for own in (False, True))]
+    )
+    large = best_times(
+        [(lambda: coolprop(outputs, distinct, name), 1), *((ours(LARGE, own), 2) for own in (False, True))]
+    )
+    large /= MOST_FOR_COOLPROP, LARGE, LARGE
     return {
-        "CoolProp [ns]": peer[0] / count * 1e9,
-        "jaxeos [ns]": plain[0] / count * 1e9,
-        "ratio": peer[0] / plain[0],
-        "ratio, jit": peer[0] / jitted[0],
-        "ratio per core": peer[1] / plain[1],
-        **row,
+        "1 state": one_by_one(case, name),
+        "256": small[0] / small[1],
+        "256, jit": small[0] / small[2],
+        "100 000": large[0] / large[1],
+        "100 000, jit": large[0] / large[2],
+        "ours, ns": large[2] * 1e9,
     }
 
 
-def measure_scalar(name: str) -> dict[str, Any]:
-    import jax
-
-    import jaxeos
-
-    fluid = jaxeos.fluid(name)
-    T, rho, p = 1.2 * PropsSI("Tcrit", name), PropsSI("rhocrit", name), PropsSI("pcrit", name)
-    compiled = jax.jit(lambda T, rho: fluid.state(T=T, rho=rho).w)
-    calls = {
-        "(T, ρ) [µs]": lambda: float(fluid.state(T=T, rho=rho).w),
-        "(T, ρ), jit [µs]": lambda: float(compiled(T, rho)),
-        "(T, p) [µs]": lambda: float(fluid.state(T=T, p=p).w),
-        "CoolProp (T, ρ) [µs]": lambda: PropsSI("A", "T", T, "D", rho, name),
-    }
-    first = timed(calls["(T, ρ) [µs]"])[0]
-    medians = {label: np.median([timed(call)[0] for _ in range(3000)]) * 1e6 for label, call in calls.items()}
-    return {"first call [s]": first, **medians}
-
-
-def measure_memory(name: str) -> dict[str, Any]:
-    import resource
-
-    import jaxeos
-
-    inputs = {key: np.tile(values, 100) for key, values in inputs_for("T,rho", name, 100_000).items()}
-    assert jaxeos.fluid(name).state(**inputs).ok.all()
-    unit = 1 if sys.platform == "darwin" else 1024
-    return {"peak for 10 million states [GB]": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9}
-
-
-def measure(case: str, name: str, count: int) -> dict[str, Any]:
-    special = {"scalar": measure_scalar, "memory": measure_memory}
-    return special[case](name) if case in special else measure_batch(case, name, count)
+def peak_memory() -> float:
+    """In GB, of the whole process, with ten million states."""
+    inputs = {key: np.resize(values, 10**7) for key, values in inputs_for("T,rho", "Propane", 10_000).items()}
+    assert jaxeos.fluid("Propane").state(**inputs).ok.all()
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--cases", nargs="+", default=[*OUTPUTS, "scalar", "memory"])
-    parser.add_argument("--fluids", nargs="+")
-    parser.add_argument("--states", type=int, default=100_000)
-    parser.add_argument("--row", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--cases", nargs="+", default=list(OUTPUTS), choices=list(OUTPUTS))
+    parser.add_argument("--fluids", nargs="+", default=FLUIDS)
+    parser.add_argument("--every", type=int)
     arguments = parser.parse_args()
-    if arguments.row:
-        print(json.dumps(measure(arguments.cases[0], arguments.fluids[0], arguments.states)))
-        return
-    environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
-    header = None
+    print(f"Ten million states take {peak_memory():.2f} GB.\n")
+    pure = [own for own in sorted(FluidsList()) if get_fluid_param_string(own, "pure") == "true"]
+    names = pure[:: arguments.every] if arguments.every else arguments.fluids
     for case in arguments.cases:
-        usual = FLUIDS.get(case, FLUIDS["other"]) if case in OUTPUTS else ["Propane", "Water"]
-        for name in arguments.fluids or usual:
-            command = [
-                sys.executable,
-                __file__,
-                "--row",
-                "--cases",
-                case,
-                "--fluids",
-                name,
-                f"--states={arguments.states}",
-            ]
-            row = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment).stdout)
-            if header != list(row):
-                header = list(row)
-                print(f"\n| case | fluid | {' | '.join(header)} |\n|{'---|' * (len(header) + 2)}")
-            cells = (f"{value:.0f}" if value >= 20 else f"{value:.1f}" for value in row.values())
-            print(f"| {case} | {name} | {' | '.join(cells)} |", flush=True)
+        rows = {name: ratios(case, name) for name in names}
+        columns, table = list(rows[names[0]]), [list(own.values()) for own in rows.values()]
+        if case == arguments.cases[0]:
+            print(f"| inputs | fluid | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 2)}")
+        labels = names
+        if arguments.every:
+            labels, table = (
+                ["least", "lowest tenth", f"median of {len(names)}"],
+                np.quantile(table, [0, 0.1, 0.5], axis=0),
+            )
+        for label, row in zip(labels, table, strict=True):
+            print(f"| {case} | {label} | {' | '.join(f'{own:.{int(own < 10)}f}' for own in row)} |", flush=True)
 
 
 if __name__ == "__main__":

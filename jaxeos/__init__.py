@@ -12,7 +12,8 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
-from jaxeos.catalog.fluids import fluid, fluid_names
+from jaxeos.api.stack import Stack
+from jaxeos.catalog.fluids import fluid, fluid_names, stack
 from jaxeos.catalog.mixtures import blend_names, cubic, mixture
 from jaxeos.compat.propssi import PropsSI
 from jaxeos.errors import ArgumentError, DataError, Error, FileError, NoSolutionError, StateWarning, UnknownNameError
@@ -68,6 +69,7 @@ __all__ = [
     "Saturation",
     "Spinodal",
     "SquareWellVirial",
+    "Stack",
     "State",
     "StateWarning",
     "Status",
@@ -82,6 +84,7 @@ __all__ = [
     "save_coolprop",
     "save_fluid",
     "save_mixture",
+    "stack",
 ]
 
 

@@ -26,6 +26,7 @@ def states(fluid: Fluid, mixture: Mixture) -> None:
     assert_type(state.h_molar, Array)
     assert_type(fluid.saturation(T=np.linspace(250, 300)).vapor, State)
     assert_type(fluid.virial(2, 300.0), Array)
+    assert_type(jaxeos.stack([fluid, "CO2"]).state(T=300.0, q=0.0), State)
     split = assert_type(mixture.state(T=200.0, p=3e6, x=[0.9, 0.1]), MixtureState)
     assert_type(split.liquid.x, Array)
     fluid.state(T=300.0, p=1e5, phase="solid")  # type: ignore[arg-type]

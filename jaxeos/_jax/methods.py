@@ -1,14 +1,12 @@
-"""Methods of an Equinox module that bind quickly, and that `jax.jit` accepts.
-
-Equinox's own take 40 µs to bind, which is half the time of a scalar state, and cannot be hashed.
-"""
+"""Two decorators for methods."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import jax
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 
 class _Bound(jax.tree_util.Partial):
@@ -33,4 +31,17 @@ class _Unbound:
 
 
 def quick_method(function: Function) -> Function:
+    """For an Equinox module, whose own methods take as long to bind as a state to compute, and cannot be hashed."""
     return cast(Function, _Unbound(function))
+
+
+class remembered(Generic[Result]):
+    """A `cached_property` without Python 3.11's lock, on which the tracing of one kernel within another would hang."""
+
+    def __init__(self, function: Callable[[Any], Result]) -> None:
+        self.function, self.__doc__ = function, function.__doc__
+
+    def __get__(self, instance: Any, owner: Any = None) -> Result:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return instance.__dict__.setdefault(self.function.__name__, self.function(instance))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos._jax.tracing import is_traced
+from jaxeos._jax.tracing import is_traced, namespace
 
 Model = TypeVar("Model")
 
@@ -42,28 +42,37 @@ class Packed(Generic[Model]):
         leaves = [next(remaining) if leaf is None else leaf for leaf in self.structure.constants]
         return self.structure.treedef.unflatten(leaves)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy must not take the addresses along."""
+        return Packed, (self.structure, self.arrays, self.members)
+
     @cached_property
-    def in_memory(self) -> tuple[list[np.ndarray], np.ndarray] | None:
+    def kernels(self) -> dict[Any, Any]:
+        """For a caller to keep what it has prepared for this model."""
+        return {}
+
+    @cached_property
+    def in_memory(self) -> tuple[list[np.ndarray], list[int]] | None:
         """The arrays as NumPy's and their addresses, unless they are traced or spread over several processes."""
         if is_traced(self.arrays) or not all(getattr(own, "is_fully_addressable", True) for own in self.arrays):
             return None
-        arrays = [np.require(own, requirements="CA") for own in self.arrays]
-        return arrays, np.array([own.ctypes.data for own in arrays], np.int64)
+        arrays = [np.asarray(own, order="C") for own in self.arrays]
+        return arrays, [own.ctypes.data for own in arrays]
 
 
-def pack(model: Model) -> Packed[Model]:
+def pack(model: Model, members: int | None = None) -> Packed[Model]:
     leaves, treedef = jax.tree.flatten(model)
     numeric = [isinstance(leaf, jax.Array | np.ndarray | np.generic | float) for leaf in leaves]
     constants = tuple(None if is_number else leaf for leaf, is_number in zip(leaves, numeric, strict=True))
     arrays = [_strong(leaf) for leaf, is_number in zip(leaves, numeric, strict=True) if is_number]
-    return Packed(_shared_structure(treedef, constants, tuple((own.shape, own.dtype) for own in arrays)), arrays)
+    types = tuple((own.shape[members is not None :], own.dtype) for own in arrays)
+    return Packed(_shared_structure(treedef, constants, types), arrays, members)
 
 
 def stacked(models: Sequence[Packed[Model]]) -> Packed[Model]:
     """They have one structure."""
-    xp = jnp if is_traced(models) else np
     columns = zip(*(own.arrays for own in models), strict=True)
-    return Packed(models[0].structure, [xp.stack(column) for column in columns], len(models))
+    return Packed(models[0].structure, [namespace(column).stack(column) for column in columns], len(models))
 
 
 def _strong(leaf: Any) -> Array | np.ndarray:

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import wraps
+from functools import cache, wraps
+from types import ModuleType
 from typing import ParamSpec, TypeVar
 
 import jax
 import jax.extend.core
+import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 Tree = TypeVar("Tree")
@@ -20,6 +23,11 @@ def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def namespace(tree: object) -> ModuleType:
+    """NumPy for values that are known, so that nothing is compiled; otherwise JAX's."""
+    return jnp if is_traced(tree) else np
+
+
 def is_untransformed() -> bool:
     """Whether the caller is outside `jit`, `vmap` and `grad`."""
     return jax.extend.core.get_opaque_trace_state() == _UNTRANSFORMED
@@ -30,11 +38,9 @@ def computed_now() -> AbstractContextManager[None]:
     return jax.core.eval_context()
 
 
-def known_values(tree: Tree) -> Tree | None:
-    """The tree without tracers, if all its values are known now, as they are under `grad` alone."""
-    leaves, treedef = jax.tree.flatten(tree)
-    values = [getattr(leaf, "to_concrete_value", lambda: None)() if is_traced(leaf) else leaf for leaf in leaves]
-    return None if any(value is None for value in values) else jax.tree.unflatten(treedef, values)
+@cache
+def is_on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
 
 
 def has_64_bits() -> bool:

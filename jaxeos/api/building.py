@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.packed import Packed, pack
 from jaxeos._jax.tracing import broadcasting, computed_now, is_traced
 from jaxeos.api.composition import checked_fractions
 from jaxeos.api.fluid import Fluid
@@ -23,7 +24,6 @@ from jaxeos.models.mixture.multifluid import Multifluid, estimated_pair
 from jaxeos.models.mixture.one_fluid import OneFluid
 from jaxeos.models.mixture.residual import MixingRule
 from jaxeos.models.user_function import as_pytree, one_number, tracing_explained
-from jaxeos._jax.packed import Packed, pack
 
 MODELS = ("multifluid", "GERG-2008", *FAMILIES)
 

@@ -5,7 +5,6 @@ Where two liquids compete to condense, as water and CO2 do, the dew line turns a
 
 import warnings
 from dataclasses import replace
-from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -14,19 +13,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.kernels.calls import over_rows
+from jaxeos._jax.packed import Packed
 from jaxeos.checks import check_number
 from jaxeos.errors import NoSolutionError, StateWarning
 from jaxeos.models.mixture.algebra import normalised
 from jaxeos.properties.mixture_state import MixtureState, blanked
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.runtime import calls, chunks
-from jaxeos.solvers.mixture import stability, tasks, two_phase
+from jaxeos.runtime import calls
+from jaxeos.runtime.evaluation import solved
+from jaxeos.solvers.mixture import assembly, stability, tasks, two_phase
 from jaxeos.solvers.mixture.phases import MixtureSolution
 from jaxeos.solvers.mixture.tracer import STUCK, LinePoint, LineTracer
-from jaxeos._jax.packed import Packed
-from jaxeos.solvers.stages import stage
-from jaxeos.solvers.task import Inputs
 
 _MOST_CORNERS = 4
 _OUT_OF_REACH = "a component would condense or freeze below the reach of its equation"
@@ -95,7 +94,7 @@ def trace_envelope(packed: Packed, z: np.ndarray, p_min: float, p_max: float, na
     bubble = np.array([point.apart < 0 for point in points])
     swapped = np.concatenate([-columns[:-5], columns[[-4, -5, -3, -2]], 0 * columns[-1:]])
     rows = np.where(bubble, swapped, columns).T
-    states = jax.device_put(chunks.in_chunks(partial(_states, packed, z), (rows,), tasks.CHUNK))
+    states = jax.device_put(over_rows(_states, packed, np.tile(z, (len(rows), 1)), rows))
     if len(lost := np.flatnonzero(np.asarray(states.status) == Status.PHASE_OUT_OF_REACH)):
         kept = slice(max(lost[0], 1))
         states, bubble, end = jax.tree.map(itemgetter(kept), states), bubble[kept], _OUT_OF_REACH
@@ -107,7 +106,7 @@ def _lowest_dew_point(tracer: LineTracer, p_min: float, p_max: float, name: str)
 
     def dew_points(p: np.ndarray) -> MixtureSolution:
         inputs = p, np.ones_like(p), np.tile(tracer.z, (len(p), 1))
-        return chunks.solve(tasks.MixtureFlash(("p", "q")), tracer.packed, inputs, p.shape)
+        return solved(tasks.MixtureFlash(("p", "q")), tracer.packed, inputs)
 
     found = dew_points(np.full(1, p_min))
     status = Status(int(found.status[0]))
@@ -139,18 +138,13 @@ def _corner(tracer: LineTracer, stable: LinePoint, unstable: LinePoint) -> tuple
 
 def _rivals(tracer: LineTracer, points: list[LinePoint]) -> tuple[Any, Any]:
     """Whether another phase would form at each point, and the unknowns with that phase as the incipient one."""
-
-    def compute(chunk: Inputs) -> tuple[Array, Array]:
-        feed, solution = _solution(tracer.z, chunk[0])
-        return _lowest_rival(tracer.packed, feed, solution, stability.test_of(tracer.packed, feed, solution))
-
-    return chunks.in_chunks(compute, (np.array([own.unknowns for own in points]),), tasks.CHUNK)
+    unknowns = np.array([own.unknowns for own in points])
+    return jax.device_get(over_rows(_lowest_rival, tracer.packed, np.tile(tracer.z, (len(points), 1)), unknowns))
 
 
-@stage
-def _lowest_rival(
-    surface: Surface, z: Array, solution: MixtureSolution, test: stability.StabilityTest
-) -> tuple[Array, Array]:
+def _lowest_rival(surface: Surface, feed: Array, unknowns: Array) -> tuple[Array, Array]:
+    z, solution = feed.T, _solution(unknowns)
+    test = stability.test_of(surface, z, solution)
     trial = stability.lowest(test.trials.distance, test.trials)
     rho = trial.place[1] / surface.reduced(solution.T, 1.0, normalised(z * jnp.exp(trial.u)))[1]  # type: ignore[arg-type]
     rival = solution._replace(ln_K=-trial.u, rho=jnp.stack([rho, solution.rho[1]]))
@@ -167,15 +161,13 @@ def _critical_on(
     return jax.tree.map(itemgetter(0), critical) if near else None
 
 
-def _solution(z: np.ndarray, unknowns: np.ndarray) -> tuple[Any, MixtureSolution]:
-    """The feed and the solution of a chunk, which has the states on its first axis."""
-    columns, feed = unknowns.T, np.repeat(z[:, None], len(unknowns), axis=1)
-    status = np.where(np.isnan(columns[0]), Status.INVALID_INPUT, Status.OK).astype(np.int32)
-    T, p = np.exp(columns[-3:-1])
-    return feed, MixtureSolution(T, p, np.exp(columns[-5:-3]), columns[:-5], np.round(columns[-1]), status)  # type: ignore[arg-type]
+def _solution(unknowns: Array) -> MixtureSolution:
+    """From a row for each point."""
+    solution = two_phase.solution_of(unknowns.T, jnp.zeros(len(unknowns), jnp.int32))
+    return solution._replace(q=jnp.round(solution.q))
 
 
-def _states(packed: Packed, z: np.ndarray, chunk: Inputs) -> MixtureState:
-    feed, solution = _solution(z, chunk[0])
-    solution = tasks.finished(packed, feed, stability.tested(packed, feed, solution), solution.ok)
-    return tasks.state_of(packed, solution, feed, may_split=True)
+def _states(surface: Surface, z: Array, unknowns: Array) -> MixtureState:
+    solution = _solution(unknowns)
+    solution = tasks.finished(surface, z.T, stability.tested(surface, z.T, solution), solution.ok)
+    return assembly.assemble(surface, {"T": solution.T, "p": solution.p}, z.T, solution, may_split=True)

@@ -5,12 +5,15 @@ from functools import cache
 from typing import Any, Literal, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxeos._jax.methods import quick_method
+from jaxeos._jax.packed import Packed, pack
+from jaxeos._jax.tracing import is_traced
 from jaxeos.api.inputs import broadcast, given_pair, saturation_input, temperatures
 from jaxeos.arrays import Batch, BatchLike
 from jaxeos.checks import check_choice, check_integer, check_number
@@ -28,16 +31,19 @@ from jaxeos.properties.point import evaluate
 from jaxeos.properties.state import Saturation, Spinodal, State, where_defined
 from jaxeos.properties.status import Status
 from jaxeos.runtime import calls
-from jaxeos.runtime.domes import Origin, with_dome
-from jaxeos.runtime.prepared import prepared
-from jaxeos._jax.packed import Packed
+from jaxeos.runtime.domes import Known, Origin, dome_of
+from jaxeos.runtime.prepared import in_tables, prepared
+from jaxeos.runtime.stacks import Member
 from jaxeos.solvers.pure import tasks
 from jaxeos.solvers.pure.flash import PAIRS
 from jaxeos.solvers.pure.precision import SinglePrecision
-from jaxeos.solvers.pure.shortcuts import FlashWithShortcuts
+from jaxeos.solvers.pure.system import PureSystem
 from jaxeos.solvers.task import Task
 
+_OfState = Callable[[Equation, Array, Array], Array]
+
 _PHASES = ("liquid", "vapor", "cold_liquid")
+_SINGLE_PAIRS = (("T", "rho"), ("T", "p"), ("p", "h"), ("p", "s"), ("rho", "u"))
 _REFERENCES = {  # the saturated liquid that is meant, and its h and s
     "IIR": ({"T": 273.15}, 200e3, 1e3),
     "ASHRAE": ({"T": 233.15}, 0.0, 0.0),
@@ -94,7 +100,10 @@ class Fluid(Equation):
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         arguments = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_origin"}
-        return type(self)(**(arguments | changes))
+        copy = type(self)(**(arguments | changes))
+        if copy._origin.equation is None:  # its coefficients are traced, and these are the nearest that are known
+            object.__setattr__(copy, "_origin", self._origin)
+        return copy
 
     @quick_method
     def state(
@@ -108,11 +117,9 @@ class Fluid(Equation):
 
         Inputs are numbers, lists or arrays and broadcast as in NumPy. `phase` keeps the state on one branch,
         metastable or not, and chooses where a pair has two solutions (see docs/states.md). `dtype="float32"`
-        computes a state from (T, rho) or (T, p) in 32 bits.
+        computes a state from (T, rho), (T, p), (p, h), (p, s) or (rho, u) in 32 bits.
         """
-        names = given_pair(inputs, phase, _PHASES, PAIRS)
-        task = _flash(names, phase) if dtype is None else _in_precision(_flash(names, phase), dtype)
-        return _run(self, task, {name: inputs[name] for name in names})
+        return _run(self, *flash_task(inputs, phase, dtype))
 
     @quick_method
     def saturation(self, *, T: BatchLike | None = None, p: BatchLike | None = None) -> Saturation:
@@ -143,34 +150,47 @@ class Fluid(Equation):
         """τ^i δ^j ∂^(i+j)αr/∂τ^i∂δ^j."""
         check_integer("i", i, least=0)
         check_integer("j", j, least=0)
-        return _derivative(self.bare(), int(i), int(j), *broadcast(T=T, rho_molar=rho_molar))
+        return calls.applied(
+            _derivative, prepared(self, _in_tables), *broadcast(T=T, rho_molar=rho_molar), i=int(i), j=int(j)
+        )
 
     @quick_method
     def virial(self, n: int, T: BatchLike) -> Batch:
         """B for n = 2, C for 3, D for 4 and so on, in (m³/mol)^(n − 1)."""
         check_integer("n", n, least=2)
-        return _at_temperature(higher.virial, self.bare(), int(n), temperatures(T))
+        return calls.applied(_at_temperature, prepared(self, _in_tables), temperatures(T), of=higher.virial, n=int(n))
 
     @quick_method
     def acoustic_virial(self, n: int, T: BatchLike) -> Batch:
         """βa in m³/mol for n = 2, or γa in m³/(mol Pa) for 3, where w² = w0² [1 + (βa p + γa p² + ...)/RT]."""
         check_integer("n", n, least=2, most=3)
-        return _at_temperature(higher.acoustic_virial, self.bare(), int(n), temperatures(T))
+        return calls.applied(
+            _at_temperature, prepared(self, _in_tables), temperatures(T), of=higher.acoustic_virial, n=int(n)
+        )
 
     @quick_method
     def cp0(self, T: BatchLike) -> Batch:
         """The ideal gas's isobaric heat capacity, J/(kg K)."""
-        return _at_temperature(_cp0, self.bare(), 0, temperatures(T))
+        return calls.applied(_at_temperature, prepared(self, _in_tables), temperatures(T), of=_cp0, n=0)
 
     @quick_method
     def fundamental_derivative(self, state: State) -> Batch:
         """Γ = 1 + (∂ ln w/∂ ln ρ)_s at a one-phase state of this fluid."""
-        return _at_state(higher.fundamental_derivative, self.bare(), state)
+        return calls.applied(
+            _at_state,
+            prepared(self, _in_tables),
+            state.T,
+            state.rho,
+            state.molar_mass,
+            state.w,
+            of=higher.fundamental_derivative,
+        )
 
     @quick_method
     def phase_identification_parameter(self, state: State) -> Batch:
         """Venkatarathnam and Oellrich's Π at a one-phase state of this fluid: above 1 is liquid-like."""
-        return _at_state(higher.phase_identification_parameter, self.bare(), state)
+        given = state.T, state.rho, state.molar_mass, state.w
+        return calls.applied(_at_state, prepared(self, _in_tables), *given, of=higher.phase_identification_parameter)
 
     def with_reference(self, reference: Literal["IIR", "ASHRAE", "NBP"]) -> Self:
         """The same fluid with h and s counted from a conventional saturated liquid."""
@@ -201,7 +221,16 @@ def conventional_shift(reference: str, state: Callable[..., State]) -> tuple[Arr
     return h - liquid.h, s - liquid.s
 
 
-_flash = cache(FlashWithShortcuts)
+def flash_task(
+    inputs: Mapping[str, object], phase: str | None, dtype: DTypeLike | None
+) -> tuple[Task, dict[str, object]]:
+    """With its two inputs, in order."""
+    names = given_pair(inputs, phase, _PHASES, PAIRS)
+    task = _flash(names, phase) if dtype is None else _in_precision(_flash(names, phase), dtype)
+    return task, {name: inputs[name] for name in names}
+
+
+_flash = cache(tasks.Flash)
 
 
 def _in_precision(task: tasks.Flash, dtype: DTypeLike) -> Task:
@@ -209,8 +238,9 @@ def _in_precision(task: tasks.Flash, dtype: DTypeLike) -> Task:
         return task
     if dtype not in ("float32", np.float32, jnp.float32):
         raise ArgumentError(f'dtype must be "float32" or "float64", or left out; got {dtype!r}')
-    if task.names not in (("T", "p"), ("T", "rho"), ("T", "rho_molar")):
-        raise ArgumentError(f"float32 is offered for (T, rho) and (T, p) only; ({', '.join(task.names)}) needs 64 bits")
+    if tuple(name.removesuffix("_molar") for name in task.names) not in _SINGLE_PAIRS:
+        offered = ", ".join(f"({first}, {second})" for first, second in _SINGLE_PAIRS)
+        raise ArgumentError(f"float32 is offered for {offered} only; ({', '.join(task.names)}) needs 64 bits")
     return SinglePrecision(task)
 
 
@@ -220,12 +250,24 @@ def _run(fluid: Fluid, task: Task, inputs: Mapping[str, object]) -> Any:
 
 
 def _with_dome(fluid: Fluid) -> Packed:
-    return with_dome(fluid.bare(), fluid.limits, fluid._origin)
+    table = prepared(fluid, _in_tables)
+    return pack(PureSystem(table.model, dome_of(table, fluid.bare(), fluid.limits, fluid._origin)))
 
 
-@eqx.filter_jit
-def _derivative(equation: Equation, i: int, j: int, T: Array, rho: Array) -> Array:
-    def scaled(T: Array, rho: Array) -> Array:
+def as_member(fluid: Fluid) -> Member:
+    if not is_traced(fluid):
+        known = Known.of(prepared(fluid, _in_tables), jax.device_get(prepared(fluid, _with_dome).model.dome))
+    else:
+        known = fluid._origin.known if fluid._origin.limits == fluid.limits else Known.nothing()
+    return Member(fluid.bare(), fluid.limits, known)
+
+
+def _in_tables(fluid: Fluid) -> Packed[Equation]:
+    return in_tables(fluid.bare())
+
+
+def _derivative(equation: Equation, T: Array, rho: Array, *, i: int, j: int) -> Array:
+    def scaled(_: Equation, T: Array, rho: Array) -> Array:
         delta = rho / equation.rho_reducing
         return delta**j * residual_derivatives(equation, ((i, j),), equation.T_reducing / T, delta)[0]
 
@@ -236,18 +278,15 @@ def _cp0(equation: Equation, _: int, T: Array) -> Array:
     return evaluate(equation, T, 0.0).cp0 / equation.molar_mass
 
 
-@eqx.filter_jit
-def _at_temperature(function: Callable[[Equation, int, Array], Array], equation: Equation, n: int, T: Array) -> Array:
-    return _masked(lambda T, _: function(equation, n, T), equation, T > 0, T, T)
+def _at_temperature(equation: Equation, T: Array, *, of: Callable[[Equation, int, Array], Array], n: int) -> Array:
+    return _masked(lambda equation, T, _: of(equation, n, T), equation, T > 0, T, T)
 
 
-@eqx.filter_jit
-def _at_state(function: Callable[[Equation, Array, Array], Array], equation: Equation, state: State) -> Array:
-    rho = where_defined(jnp.divide, state.rho, state.molar_mass)
-    return _masked(lambda T, rho: function(equation, T, rho), equation, ~jnp.isnan(state.w), state.T, rho)
+def _at_state(equation: Equation, T: Array, rho: Array, M: Array, w: Array, *, of: _OfState) -> Array:
+    return _masked(of, equation, ~jnp.isnan(w), T, where_defined(jnp.divide, rho, M))
 
 
-def _masked(function: Callable[[Array, Array], Array], equation: Equation, good: Array, T: Array, rho: Array) -> Array:
+def _masked(function: _OfState, equation: Equation, good: Array, T: Array, rho: Array) -> Array:
     """NaN at the bad elements, which are evaluated at a harmless gas state so that gradients stay clean."""
-    T = jnp.where(good, T, 2 * equation.T_reducing)
-    return jnp.where(good, function(T, jnp.where(good, rho, 0.01 * equation.rho_reducing)), jnp.nan)
+    T, rho = jnp.where(good, T, 2 * equation.T_reducing), jnp.where(good, rho, 0.01 * equation.rho_reducing)
+    return jnp.where(good, function(equation, T, rho), jnp.nan)

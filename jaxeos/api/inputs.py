@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
 from jaxeos.arrays import BatchLike
 from jaxeos.checks import check_choice, check_number, numbers
@@ -51,21 +52,20 @@ def saturation_input(T: BatchLike | None, p: BatchLike | None) -> dict[str, Batc
     return {"T": T} if p is None else {"p": p}
 
 
-def broadcast(**inputs: object) -> list[Array]:
+def broadcast(**inputs: object) -> list[Any]:
     """Arrays of one shape. An `x` among them is the last, and comes back with the components on its first axis."""
     values = {name: numbers(name, value) for name, value in inputs.items()}
     shape = batch_shape(values, has_composition="x" in values)
+    xp = np if all(isinstance(own, np.ndarray) for own in values.values()) else jnp
     return [
-        jnp.moveaxis(jnp.broadcast_to(own, shape + own.shape[-1:]), -1, 0)
-        if name == "x"
-        else jnp.broadcast_to(own, shape)
+        xp.moveaxis(xp.broadcast_to(own, shape + own.shape[-1:]), -1, 0) if name == "x" else xp.broadcast_to(own, shape)
         for name, own in values.items()
     ]
 
 
-def temperatures(T: BatchLike) -> Array:
+def temperatures(T: BatchLike) -> Any:
     """For the properties of T alone, which have no status: one bad value raises, and a batch gets NaN."""
     values = numbers("T", T)
     if not values.ndim:
         check_number("T", T, above=0, hint="a temperature in K")
-    return jnp.asarray(values)
+    return values

@@ -1,5 +1,6 @@
 """The user-facing class: components, a model, and every calculation as a method."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, Self
 
@@ -10,6 +11,7 @@ from jax import Array
 
 from jaxeos import bundled
 from jaxeos._jax.methods import quick_method
+from jaxeos._jax.packed import Packed
 from jaxeos._jax.tracing import is_traced
 from jaxeos.api import functions, partial
 from jaxeos.api.composition import by_component, checked_fractions
@@ -28,9 +30,8 @@ from jaxeos.properties.mixture_state import MixtureState
 from jaxeos.properties.state import Saturation
 from jaxeos.properties.surface import Surface
 from jaxeos.runtime import calls
-from jaxeos.runtime.prepared import MixtureParts, prepared, surface_of
+from jaxeos.runtime.prepared import prepared, surface_of
 from jaxeos.solvers.mixture.tasks import PAIRS, MixtureCriticalPoint, MixtureFlash
-from jaxeos._jax.packed import Packed, pack
 
 _PHASES = ("liquid", "vapor", "homogeneous")
 
@@ -123,22 +124,22 @@ class Mixture(eqx.Module):
     @quick_method
     def residual(self, T: BatchLike, rho_molar: BatchLike, x: FractionsLike | None = None) -> Batch:
         """αr(T, ρ, x): the model as `jaxeos.mixture` takes one, for your own to build on. x is not checked."""
-        return functions.residual(self._parts(), *broadcast(T=T, rho_molar=rho_molar, x=self._any_fractions(x)))
+        return self._applied(functions.residual, *broadcast(T=T, rho_molar=rho_molar, x=self._any_fractions(x)))
 
     @quick_method
     def alphar(self, tau: BatchLike, delta: BatchLike, x: FractionsLike | None = None) -> Batch:
         """The residual Helmholtz energy over RT. The fractions are independent variables here, and are not checked."""
-        return functions.alphar(self._parts(), *broadcast(tau=tau, delta=delta, x=self._any_fractions(x)))
+        return self._applied(functions.alphar, *broadcast(tau=tau, delta=delta, x=self._any_fractions(x)))
 
     @quick_method
     def alpha0(self, tau: BatchLike, delta: BatchLike, x: FractionsLike | None = None) -> Batch:
         """The ideal-gas Helmholtz energy over RT, with the entropy of mixing."""
-        return functions.alpha0(packed_surface(self), *broadcast(tau=tau, delta=delta, x=self._any_fractions(x)))
+        return self._applied(functions.alpha0, *broadcast(tau=tau, delta=delta, x=self._any_fractions(x)))
 
     @quick_method
     def reducing_point(self, x: FractionsLike | None = None) -> tuple[Batch, Batch]:
         """The temperature and molar density by which τ and δ are formed."""
-        return functions.reducing_point(self._parts(), *broadcast(x=self._any_fractions(x)))
+        return self._applied(functions.reducing_point, *broadcast(x=self._any_fractions(x)))
 
     @quick_method
     def derivative(
@@ -148,13 +149,13 @@ class Mixture(eqx.Module):
         check_integer("i", i, least=0)
         check_integer("j", j, least=0)
         arguments = broadcast(T=temperatures(T), rho_molar=rho_molar, x=self._fractions(x))
-        return functions.derivative(self._parts(), int(i), int(j), *arguments)
+        return self._applied(functions.derivative, *arguments, i=int(i), j=int(j))
 
     @quick_method
     def virial(self, n: int, T: BatchLike, *, x: FractionsLike | None = None) -> Batch:
         """B for n = 2, C for 3 and so on, in (m³/mol)^(n − 1)."""
         check_integer("n", n, least=2)
-        return functions.virial(self._parts(), int(n), *broadcast(T=temperatures(T), x=self._fractions(x)))
+        return self._applied(functions.virial, *broadcast(T=temperatures(T), x=self._fractions(x)), n=int(n))
 
     def mole_fractions(self, mass_fractions: FractionsLike) -> ByComponent:
         """Convert mass fractions, which are on the last axis."""
@@ -188,8 +189,8 @@ class Mixture(eqx.Module):
         shifted = tuple(own._shifted(h * own.molar_mass, s * own.molar_mass) for own in self.components)
         return replace(self, components=shifted)
 
-    def _parts(self) -> Packed[MixtureParts]:
-        return pack((tuple(component.bare() for component in self.components), self.rule, self.constants))
+    def _applied(self, function: Callable[..., Any], *arrays: Any, **options: Any) -> Any:
+        return calls.applied(function, packed_surface(self), *arrays, has_composition=True, **options)
 
     def _mixing_rule(self) -> MixingRule:
         if not isinstance(self.rule, MixingRule):
@@ -246,4 +247,5 @@ def packed_surface(mixture: Mixture) -> Packed[Surface]:
 
 def _surface(mixture: Mixture) -> Packed[Surface]:
     limits = [(own.limits.T_min, own.limits.T_max, min(own.limits.p_max, 1e300)) for own in mixture.components]
-    return surface_of(mixture._parts(), mixture.gas_constant, np.array(limits, float).T)
+    components = tuple(own.bare() for own in mixture.components)
+    return surface_of((components, mixture.rule, mixture.constants, mixture.gas_constant), np.array(limits, float).T)

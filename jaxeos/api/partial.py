@@ -1,11 +1,16 @@
 """Partial molar and excess properties of a state."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.kernels.calls import over_rows
+from jaxeos._jax.packed import Packed
+from jaxeos._jax.tracing import broadcasting
 from jaxeos.arrays import Batch, ByComponent
 from jaxeos.errors import quiet_states
 from jaxeos.models.mixture.algebra import total, weighted, x_ln_x
@@ -15,8 +20,6 @@ from jaxeos.properties.surface import Surface
 from jaxeos.runtime import calls
 from jaxeos.solvers.mixture import tasks
 from jaxeos.solvers.mixture.assembly import VACUUM
-from jaxeos._jax.packed import Packed
-from jaxeos.solvers.stages import stage
 
 
 class PartialMolar(NamedTuple):
@@ -46,8 +49,11 @@ class Excess(NamedTuple):
     ln_gamma: ByComponent
 
 
-@stage
-def partial_molar(surface: Surface, state: MixtureState) -> PartialMolar:
+def partial_molar(packed: Packed[Surface], state: MixtureState) -> PartialMolar:
+    return over_rows(_partial_molar, packed, replace(state, _phases=None), rank=state.T.ndim)
+
+
+def _partial_molar(surface: Surface, state: MixtureState) -> PartialMolar:
     good = ~jnp.isnan(state.ln_phi[..., 0]) & (state.rho > 0)
     T, rho = jnp.where(good, state.T, 2 * surface.constants.Tc.max()), jnp.where(good, state.rho_molar, 1.0) + VACUUM
     x, ln_phi = (jnp.where(good, jnp.moveaxis(v, -1, 0), 1 / v.shape[-1]) for v in (state.x, state.ln_phi))
@@ -72,11 +78,12 @@ def excess(packed: Packed, state: MixtureState, phase: str | None) -> Excess:
     conditions = {"T": state.T[..., None], "p": state.p[..., None], "x": np.eye(state.x.shape[-1])}
     with quiet_states():  # a failed state has been reported already
         pure = calls.run(tasks.MixtureFlash(("T", "p"), phase or "homogeneous"), packed, conditions, "")
-    return _excess(packed, state, pure)
+    return _excess(state, pure)
 
 
-@stage
-def _excess(_: Surface, state: MixtureState, pure: MixtureState) -> Excess:
+@jax.jit
+@broadcasting
+def _excess(state: MixtureState, pure: MixtureState) -> Excess:
     def beyond_ideal(own: Array, of_pure: Array) -> Array:
         parts = jnp.where(state.x > 0, where_defined(jnp.multiply, state.x, of_pure), 0.0)
         return own - parts.sum(axis=-1)

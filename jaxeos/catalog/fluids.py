@@ -2,13 +2,15 @@
 
 import os
 import warnings
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from jaxeos import bundled
 from jaxeos.api.fluid import Fluid
+from jaxeos.api.stack import Stack
 from jaxeos.checks import check_type
-from jaxeos.errors import FileError, UnknownNameError
+from jaxeos.errors import ArgumentError, FileError, UnknownNameError
 from jaxeos.formats import refprop
 from jaxeos.formats.coolprop.reader import convert, is_coolprop
 from jaxeos.formats.fluid_file import checked_fluid, from_document, parse_json, read_text
@@ -34,6 +36,15 @@ def fluid(name: str | os.PathLike[str]) -> Fluid:
 def fluid_names() -> list[str]:
     """The name of every bundled fluid."""
     return sorted(bundled.documents(), key=str.lower)
+
+
+def stack(fluids: Iterable[Fluid | str | os.PathLike[str]]) -> Stack:
+    """Fluids, or their names or paths, as one model that evaluates them all in one call."""
+    if isinstance(fluids, str | os.PathLike) or not isinstance(fluids, Iterable) or not (members := list(fluids)):
+        raise ArgumentError(f"a stack is made from a list of at least one fluid or name; got {fluids!r:.80}")
+    for own in members:
+        check_type("each member of a stack", own, (Fluid, str, os.PathLike), "a pure fluid, or its name or path")
+    return Stack([own if isinstance(own, Fluid) else fluid(own) for own in members])
 
 
 def is_path(text: str) -> bool:

@@ -10,7 +10,6 @@ from typing import Annotated, NoReturn
 import typer
 
 import jaxeos
-from jaxeos._jax.executables import enable_cache, handle_cache_warning
 from jaxeos.cli import fitting, fluids, laboratory, state, writing
 from jaxeos.cli.terminal import remark
 
@@ -38,7 +37,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            enable_cache()
             typer.main.get_command(_application())(arguments, prog_name="jaxeos")
     except Exception as error:
         if os.environ.get("JAXEOS_TRACEBACK"):
@@ -88,5 +86,4 @@ def _describe(error: Exception) -> str:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    if not handle_cache_warning(str(message)):
-        remark("warning", [str(message)])
+    remark("warning", [str(message)])

@@ -6,18 +6,15 @@ from itertools import combinations
 from typing import Annotated
 
 import jax
-import jax.numpy as jnp
 import typer
-from jax import Array
 
 import jaxeos
 from jaxeos import bundled
 from jaxeos.bundled import Document
 from jaxeos.catalog.fluids import is_path
-from jaxeos.cli import programs
 from jaxeos.cli.model_options import chosen_model, is_mixture
 from jaxeos.cli.terminal import AsJson, print_aligned, print_json, printable
-from jaxeos.errors import UnknownNameError
+from jaxeos.errors import NoSolutionError, UnknownNameError
 
 
 def fluids(
@@ -100,14 +97,11 @@ def range_text(limits: jaxeos.Limits) -> str:
 
 
 def critical_point(fluid: jaxeos.Fluid) -> dict[str, float] | None:
-    def solve(model: jaxeos.Fluid) -> Array:
-        point = model.critical_point()
-        return jnp.stack([point.T, point.p, point.rho])
-
-    if fluid.limits.phase is not None:
+    try:
+        point = fluid.critical_point()
+    except NoSolutionError:
         return None
-    T, p, rho = programs.run(fluid, None, "critical point", solve).tolist()
-    return None if math.isnan(T) else {"T": T, "p": p, "rho": rho}
+    return {"T": float(point.T), "p": float(point.p), "rho": float(point.rho)}
 
 
 def _list_blends(query: str, as_json: bool) -> None:

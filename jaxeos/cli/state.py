@@ -3,13 +3,11 @@
 import math
 from typing import Annotated, Any
 
-import jax.numpy as jnp
 import typer
-from jax import Array
 
 import jaxeos
 from jaxeos.bundled import Document
-from jaxeos.cli import arguments, programs
+from jaxeos.cli import arguments
 from jaxeos.cli.fluids import critical_point, point_text, range_text
 from jaxeos.cli.model_options import (
     Estimate,
@@ -21,7 +19,7 @@ from jaxeos.cli.model_options import (
     without_fractions,
 )
 from jaxeos.cli.terminal import AsJson, FluidName, print_aligned, print_json, printable, remark
-from jaxeos.errors import ArgumentError, NoSolutionError
+from jaxeos.errors import ArgumentError, NoSolutionError, quiet_states
 from jaxeos.formats.display import NAMES, PROPERTIES, DisplayUnits, base_name, phase_word, si_values, status_word
 
 _OUTPUTS = (*PROPERTIES, "phase", "status")
@@ -55,7 +53,7 @@ def state(
     if isinstance(model, jaxeos.Mixture):
         _mixture_state(arguments.with_reference(model, reference), {"phase": branch, **given}, display, as_json)
         return
-    found = _solve(model, given, branch, reference)
+    found = _solve(arguments.with_reference(model, reference), given, branch)
     status = jaxeos.Status(int(found["status"]))
     if status > jaxeos.Status.OUT_OF_RANGE:
         where = ", ".join(f"{name} = {value:.10g} {PROPERTIES[name].unit}".strip() for name, value in given.items())
@@ -107,13 +105,10 @@ def _print_state(title: str, found: dict[str, float], display: DisplayUnits, doc
     print_aligned(rows, "<<><><")
 
 
-def _solve(fluid: jaxeos.Fluid, given: dict[str, float], phase: str | None, reference: str | None) -> dict[str, float]:
-    names = sorted(given)
-
-    def solve(model: jaxeos.Fluid, *values: Array) -> Array:
-        inputs: dict[str, Any] = dict(zip(names, values, strict=True), phase=phase)
-        found = model.state(**inputs)
-        return jnp.array([1 / found.rho if name == "v" else getattr(found, name) for name in _OUTPUTS], dtype=float)
-
-    results = programs.run(fluid, reference, ("state", names, phase), solve, *(given[name] for name in names))
-    return dict(zip(_OUTPUTS, results.tolist(), strict=True))
+def _solve(fluid: jaxeos.Fluid, given: dict[str, float], phase: str | None) -> dict[str, float]:
+    # In a batch, a failure is a status.
+    inputs: dict[str, Any] = {**{name: [value] for name, value in given.items()}, "phase": phase}
+    with quiet_states():
+        found = fluid.state(**inputs)
+    values = {name: getattr(found, "rho" if name == "v" else name).item() for name in _OUTPUTS}
+    return values | {"v": 1 / values["v"] if values["v"] else math.inf}

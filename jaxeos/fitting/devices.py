@@ -1,9 +1,9 @@
-"""Share a fit's states among the devices of a mesh, each of which takes a chunk at a time.
+"""Share a fit's states among the devices of a mesh.
 
 The results are gathered on every process, so that all of them take the same steps with the small linear algebra.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
@@ -13,17 +13,18 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jaxeos._jax.compiler import jit_with_options
-from jaxeos.arrays import Indices
+from jaxeos._jax.kernels.calls import over_rows
+from jaxeos._jax.packed import Packed
 from jaxeos.checks import check_type
-from jaxeos.runtime.chunks import padded_chunk
+
+_ROUND_NUMBER = 128  # of states for each device; XLA compiles for each size of a batch
 
 _mesh: ContextVar[Mesh | None] = ContextVar("mesh", default=None)
 
 
 @contextmanager
 def shared_over(mesh: Mesh | None) -> Iterator[None]:
-    """Within this, every `Kernel` runs on all the devices of the mesh."""
+    """Within this, `computed` and `compiled` use all the devices of the mesh."""
     if mesh is not None:
         check_type("mesh", mesh, Mesh, 'a jax.sharding.Mesh, such as Mesh(jax.devices(), "batch")')
     token = _mesh.set(_mesh.get() if mesh is None else Mesh(mesh.devices.ravel(), "states", (AxisType.Auto,)))
@@ -33,46 +34,36 @@ def shared_over(mesh: Mesh | None) -> Iterator[None]:
         _mesh.reset(token)
 
 
-class Kernel:
-    """A function of static arguments, a model's arrays and arrays of states, compiled for any number of states.
+def computed(function: Callable[..., Any], packed: Packed, *rows: Any, **options: Any) -> Any:
+    """`over_rows`, from and to NumPy's arrays."""
+    if _mesh.get() is None:
+        return jax.device_get(over_rows(function, packed, *rows, **options))
+    return compiled(_as_kernel, packed, *rows, function=function, **options)
 
-    A `staged` one compiles its parts by itself, and on one device is called as it is.
-    """
 
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        options: Mapping[str, str] | None = None,
-        *,
-        chunk: int = 128,
-        staged: bool = False,
-    ) -> None:
-        self._function, self._options, self._chunk, self._staged = function, options, chunk, staged
-        self._compiled = cache(self._compile)
+def compiled(whole: Callable[..., Any], model: Any, /, *rows: Any, **options: Any) -> Any:
+    """The same for a JAX function that calls the kernels itself."""
+    mesh, count = _mesh.get(), len(jax.tree.leaves(rows)[0])
+    spare = -count % (_ROUND_NUMBER * (1 if mesh is None else mesh.size))
 
-    def __call__(
-        self, static: tuple[Hashable, ...], model: object, *inputs: object, columns: Indices | slice = slice(None)
-    ) -> Any:
-        """These columns of the result. It has a row for each state, as have the `inputs`; all may be pytrees."""
-        mesh, count = _mesh.get(), len(jax.tree.leaves(inputs)[0])
-        length = self._chunk * (1 if mesh is None else mesh.size)
-        chunks = [
-            self._compiled(mesh)(static, model, jax.tree.map(partial(padded_chunk, start, length), inputs))
-            for start in range(0, max(count, 1), length)
-        ]
-        return jax.tree.map(lambda *own: np.concatenate([np.asarray(x)[..., columns] for x in own])[:count], *chunks)
-
-    def _compile(self, mesh: Mesh | None) -> Callable[..., Any]:
-        def on_one_device(static: tuple[Hashable, ...], model: object, chunk: tuple[object, ...]) -> object:
-            return self._function(*static, model, *chunk)
-
-        jit = partial(jit_with_options, options=self._options, static_argnums=0)
+    def placed(array: np.ndarray) -> Any:
+        """What is added is NaN, on which no solver iterates."""
+        filler = np.full((spare, *array.shape[1:]), np.nan if array.dtype.kind == "f" else 0, array.dtype)
+        array = np.concatenate([array, filler])
         if mesh is None:
-            return on_one_device if self._staged else jit(on_one_device)
-        whole, divided = PartitionSpec(), PartitionSpec("states")
-        spread = partial(jax.shard_map, mesh=mesh, in_specs=(whole, divided), out_specs=divided, check_vma=False)
+            return array
+        return jax.make_array_from_callback(
+            array.shape, NamedSharding(mesh, PartitionSpec("states")), array.__getitem__
+        )
 
-        def on_all_devices(static: tuple[Hashable, ...], model: object, chunk: tuple[object, ...]) -> object:
-            return spread(partial(on_one_device, static))(model, chunk)
+    result = _jitted(whole, tuple(options.items()), mesh)(jax.device_get(model), *jax.tree.map(placed, rows))
+    return jax.tree.map(lambda own: np.asarray(own)[:count], result)
 
-        return jit(on_all_devices, out_shardings=NamedSharding(mesh, whole))
+
+@cache
+def _jitted(whole: Callable[..., Any], options: tuple[tuple[str, Any], ...], mesh: Mesh | None) -> Callable[..., Any]:
+    return jax.jit(partial(whole, **dict(options)), out_shardings=mesh and NamedSharding(mesh, PartitionSpec()))
+
+
+def _as_kernel(packed: Packed, *rows: Any, function: Callable[..., Any], **options: Any) -> Any:
+    return over_rows(function, packed, *rows, **options)

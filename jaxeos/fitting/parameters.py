@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos._jax.placing import as_jax
 from jaxeos._jax.tracing import Tree
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.checks import check_choice
@@ -45,7 +46,7 @@ def _with_entries(leaf: jax.Array, places: Indices, values: Floats | jax.Array) 
         return jnp.ravel(leaf).astype(float).at[places].set(values).reshape(leaf.shape)
     changed = np.array(leaf, float)  # through NumPy, so that nothing is compiled
     changed.flat[places] = values
-    return jax.device_put(changed)
+    return as_jax(changed) if isinstance(leaf, jax.Array) else changed
 
 
 def field_of(name: str) -> str:

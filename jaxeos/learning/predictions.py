@@ -3,9 +3,13 @@
 As in a fit, each state is followed from a nearby density, so a half-trained equation needs no saturation curve.
 """
 
+from functools import reduce
+from operator import or_
+
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos._jax.kernels.calls import over_states
 from jaxeos._jax.tracing import frozen
 from jaxeos.api.mixture import Mixture
 from jaxeos.checks import check_choice
@@ -16,11 +20,10 @@ from jaxeos.fitting import observations
 from jaxeos.fitting.mixture.predictions import followed
 from jaxeos.fitting.weighting import LOSSES
 from jaxeos.learning.points import Points
-from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.properties.status import Status
-from jaxeos.runtime.sharding import over_devices
+from jaxeos.runtime.prepared import in_tables
 from jaxeos.solvers.bracket import Evaluation, iterate_until_done, outcome, search, tolerances
 from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.pure import equilibrium
@@ -36,7 +39,13 @@ def residuals(fluid: Equation | Mixture, points: Points) -> Array:
     """
     if isinstance(fluid, Mixture) != (points._mixture is not None):
         raise ArgumentError("a mixture needs points that were located for a mixture, and a pure fluid for a pure one")
-    return over_devices(_residuals, fluid if isinstance(fluid, Mixture) else compact(fluid.bare()), points)
+    if isinstance(fluid, Mixture):
+        assert points._mixture is not None
+        values, linear = followed(fluid, *points._mixture, has_saturation=points.has_saturation), jnp.array(True)
+    else:
+        values = over_states(_followed, in_tables(fluid.bare()), points, rank=points.T.ndim)
+        linear = _is_among(points, [name in SIGNED for name in QUANTITIES])
+    return observations.residuals(values, points.value, points.u, linear)
 
 
 def loss(fluid: Equation | Mixture, points: Points, kind: str = "huber") -> Array:
@@ -50,18 +59,14 @@ def loss(fluid: Equation | Mixture, points: Points, kind: str = "huber") -> Arra
     return jnp.where(total > 0, cost / jnp.where(total > 0, total, 1.0), jnp.nan)
 
 
-def _residuals(model: Equation | Mixture, points: Points) -> Array:
-    if isinstance(model, Mixture):
-        assert points._mixture is not None
-        values, linear = followed(model, *points._mixture, has_saturation=points.has_saturation), jnp.array(True)
-    else:
-        values, linear = _followed(model, points), jnp.array([name in SIGNED for name in QUANTITIES])[points.quantity]
-    return observations.residuals(values, points.value, points.u, linear)
+def _is_among(points: Points, chosen: list[bool]) -> Array:
+    """`chosen` says so of each quantity."""
+    return reduce(or_, [points.quantity == k for k, is_chosen in enumerate(chosen) if is_chosen])
 
 
 def _followed(equation: Equation, points: Points) -> Array:
     def is_at(*states: str) -> Array:
-        return jnp.array([own.state in states for own in QUANTITIES.values()])[points.quantity]
+        return _is_among(points, [own.state in states for own in QUANTITIES.values()])
 
     rho, exists = _density(equation, points, is_at("pressure"))
     if points.has_saturation:

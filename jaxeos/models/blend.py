@@ -4,6 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos._jax.subroutines import subroutine
 from jaxeos.models.coefficients import add_up, as_floats, check_equal_lengths
 
 
@@ -23,6 +24,7 @@ class PressureLine(eqx.Module):
         depth = self.depth(jnp.where(below, (self.T_end - T) / self.T_end, 0.5))
         return self.p_end * jnp.exp(-jnp.where(below, depth, 0.0))
 
+    @subroutine
     def depth(self, distance: Array) -> Array:
         """ln(p_end/p) at the distance 1 − T/T_end from the end."""
         log_distance = jnp.log(distance)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.placing import as_jax
 from jaxeos._jax.tracing import is_traced
 from jaxeos.errors import ArgumentError
 
@@ -21,8 +22,7 @@ def as_floats(values: object) -> Array:
     """A floating-point array. Plain numbers go through NumPy, so that making a model compiles nothing."""
     if is_traced(values):
         return jnp.asarray(values, dtype=float)
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(np.array(values, dtype=float))
+    return as_jax(np.array(values, jax.dtypes.canonicalize_dtype(float)))
 
 
 def as_exponents(values: object) -> tuple[int, ...]:
@@ -66,5 +66,5 @@ def _log_and_inverse_jvp(primals: Any, tangents: Any) -> Any:
 
 
 def add_up(summands: Sequence[Array], like: Array) -> Array:
-    """A sum written out term by term. XLA vectorises this over states; a reduction is ten times slower."""
+    """`like` gives the shape of an empty sum."""
     return reduce(add, summands) if summands else jnp.zeros_like(like)

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxeos.arrays import BatchLike, ScalarLike
 from jaxeos.errors import ArgumentError
-from jaxeos.models.coefficients import add_up, as_floats, check_equal_lengths, ln, per_term
+from jaxeos.models.coefficients import add_up, as_floats, check_equal_lengths, ln
 
 
 class IdealGas(eqx.Module):
@@ -66,25 +66,18 @@ class IdealGas(eqx.Module):
 
     def __call__(self, tau: Array, T_reducing: Array) -> Array:
         """α0 − ln δ."""
-        powers = [_power(tau, T_reducing, *row) for row in zip(self.c, self.t, strict=True)]
-        vibrations = [_vibration(tau, T_reducing, *row) for row in zip(self.v, self.theta, self.b, strict=True)]
-        return add_up([self._lead(tau, T_reducing), *powers, *vibrations], tau)
-
-    def summands(self, tau: Array, T_reducing: Array) -> list[Array]:
-        """The same as arrays whose entries along a new first axis all add up to it."""
-        return [
-            self._lead(tau, T_reducing)[None],
-            _power(tau[None], T_reducing, *per_term(tau, self.c, self.t)),
-            _vibration(tau[None], T_reducing, *per_term(tau, self.v, self.theta, self.b)),
-        ]
-
-    def _lead(self, tau: Array, T_reducing: Array) -> Array:
-        return self.a1 + self.a2 * tau + (self.c0 - 1 - self.c_inverse * tau / T_reducing) * ln(tau)
+        powers = [power(tau, T_reducing, *row) for row in zip(self.c, self.t, strict=True)]
+        vibrations = [vibration(tau, T_reducing, *row) for row in zip(self.v, self.theta, self.b, strict=True)]
+        return add_up([lead(tau, T_reducing, self.c0, self.c_inverse, self.a1, self.a2), *powers, *vibrations], tau)
 
 
-def _power(tau: Array, T_reducing: Array, c: Array, t: Array) -> Array:
+def lead(tau: Array, T_reducing: Array, c0: Array, c_inverse: Array, a1: Array, a2: Array) -> Array:
+    return a1 + a2 * tau + (c0 - 1 - c_inverse * tau / T_reducing) * ln(tau)
+
+
+def power(tau: Array, T_reducing: Array, c: Array, t: Array) -> Array:
     return -c * jnp.exp(t * (jnp.log(T_reducing) - ln(tau))) / (t * (t + 1))
 
 
-def _vibration(tau: Array, T_reducing: Array, v: Array, theta: Array, b: Array) -> Array:
+def vibration(tau: Array, T_reducing: Array, v: Array, theta: Array, b: Array) -> Array:
     return v * ln(1 - b * jnp.exp(-theta * (tau / T_reducing)))

@@ -3,34 +3,37 @@
     n δ^d exp[t ln τ − g δ^l − h τ^m − η (δ − ε)² − tilt (δ − γ) − β (τ − γ)²]
 
 With a coefficient b, the last part is instead +1/[β (τ − γ)² + b]. A part whose coefficients are absent is not traced.
-The term classes unroll this formula, and `compact` and the mixtures' `term_tables` apply it to columns of terms.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos.models.coefficients import add_up
+from jaxeos.models.coefficients import ln
 
-Term = Mapping[str, Any]  # coefficients by name: of one term, or columns that broadcast with the variables
+Term = Mapping[str, Any]  # its coefficients by name
 
 
 class Variables(NamedTuple):
-    """`power(k)` is δ^k, for the kind of k that the caller's terms have."""
+    """δ^k is `power(k)`, times exp(k ln_stretch) if that is given."""
 
     tau: Array
     ln_tau: Array
     delta: Array
     power: Callable[[Any], Array]
+    ln_stretch: Array | None = None
 
 
 def exponent(c: Term, at: Variables) -> Array:
-    """What stands in the square brackets."""
+    """What stands in the square brackets, with the stretch of δ^d."""
     value = c["t"] * at.ln_tau if "t" in c else 0.0
+    if at.ln_stretch is not None:
+        value += c["d"] * at.ln_stretch
     if "g" in c:
-        value -= c["g"] * at.power(c["l"])
+        decay = c["g"] * at.power(c["l"])
+        value -= decay if at.ln_stretch is None else decay * jnp.exp(c["l"] * at.ln_stretch)
     if "h" in c:
         value -= c["h"] * jnp.exp(c["m"] * at.ln_tau)
     if "beta" in c:
@@ -43,13 +46,15 @@ def exponent(c: Term, at: Variables) -> Array:
     return jnp.asarray(value)
 
 
-def sum_by_powers(parts: Iterable[tuple[int, int, Array]], delta: Array) -> Array:
-    """Σ f δ^d exp(−δ^l) over (l, d, f), without the exponential where l = 0.
+def by_formula(c: Term, at: Variables) -> Array:
+    return c["n"] * at.power(c["d"]) * jnp.exp(exponent(c, at))
 
-    Terms with the same d and l share their factor in δ, and so the work of differentiating it.
-    """
-    families: dict[int, dict[int, list[Array]]] = {}
-    for l, d, factor in parts:
-        families.setdefault(l, {}).setdefault(d, []).append(factor)
-    sums = {l: add_up([delta**d * add_up(row, delta) for d, row in own.items()], delta) for l, own in families.items()}
-    return add_up([family * jnp.exp(-(delta**l)) if l else family for l, family in sums.items()], delta)
+
+def non_analytic(c: Term, at: Variables) -> Array:
+    """The one kind of term that is no special case: see `NonAnalyticTerms`."""
+    # Standing one rounding error away from δ = 1 and Δ = 0 removes the 0/0 from the derivatives there.
+    floor, square = jnp.finfo(at.delta.dtype).eps ** 2, (at.delta - 1) ** 2
+    log_square = ln(square + floor)
+    theta = 1 - at.tau + c["A"] * jnp.exp(log_square / 2 / c["beta"])
+    distance = theta**2 + c["B"] * jnp.exp(c["a"] * log_square) + floor
+    return c["n"] * at.delta * jnp.exp(c["b"] * ln(distance) - c["C"] * square - c["D"] * (at.tau - 1) ** 2)

@@ -1,21 +1,19 @@
 """Residual terms of multiparameter equations. Each class is a group of terms, called as `terms(tau, delta)`.
 
-The terms are written out one by one, with static powers of δ and a single exponential each. XLA turns that into a
-loop that is vectorised over states, thirty times faster than a sum over a term axis.
+Called so, they are written out one by one, as in the papers. Properties are computed from `tables` of them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import fields
-from types import ModuleType
-from typing import Any, Self
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.models.coefficients import add_up, as_exponents, as_floats, check_equal_lengths, ln, per_term
-from jaxeos.models.term_formula import Variables, exponent, sum_by_powers
+from jaxeos.models.coefficients import add_up, as_exponents, as_floats, check_equal_lengths, ln
+from jaxeos.models.term_formula import Term, Variables, by_formula, non_analytic
 from jaxeos.models.user_function import as_pytree
 
 
@@ -33,14 +31,6 @@ class Terms(eqx.Module):
     def __call__(self, tau: Array, delta: Array) -> Array:
         raise NotImplementedError
 
-    def summands(self, tau: Array, delta: Array) -> Array:
-        """Parts along a new first axis that add up to the group's value."""
-        return self(tau, delta)[None]
-
-    def pieces(self, most: int) -> list[Self]:
-        """The group as several of at most this many terms, where it can be divided."""
-        return [self]
-
 
 class _ListedTerms(Terms):
     """Terms whose fields are all lists with one entry a term."""
@@ -48,37 +38,21 @@ class _ListedTerms(Terms):
     def __check_init__(self) -> None:
         check_equal_lengths(self)
 
-    def _named(self) -> dict[str, Any]:
+    def by_name(self) -> dict[str, Any]:
+        """The lists of coefficients, named as the formula has them."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def pieces(self, most: int) -> list[Self]:
-        count = len(self._named()["n"])
-        size = -(-count // -(-count // most)) if count else 1
-        return [self._slice(slice(k, k + size)) for k in range(0, count, size)]
-
-    def _slice(self, rows: slice) -> Self:
-        """Past the constructor, which would promote 32-bit coefficients."""
-        piece = object.__new__(type(self))
-        for field in fields(self):
-            object.__setattr__(piece, field.name, getattr(self, field.name)[rows])
-        return piece
+    def _sum(self, formula: Callable[[Term, Variables], Array], tau: Array, delta: Array) -> Array:
+        at, named = Variables(tau, ln(tau), delta, lambda k: delta**k), self.by_name()
+        rows = zip(*named.values(), strict=True)
+        return add_up([formula(dict(zip(named, row, strict=True)), at) for row in rows], delta)
 
 
 class FormulaTerms(_ListedTerms):
     """Special cases of `term_formula`, whose fields are named as its coefficients."""
 
     def __call__(self, tau: Array, delta: Array) -> Array:
-        at, named = Variables(tau, ln(tau), delta, lambda k: delta**k), self._named()
-        terms = [dict(zip(named, row, strict=True)) for row in zip(*named.values(), strict=True)]
-        parts = [(0 if "g" in c else c.get("l", 0), c["d"], c["n"] * jnp.exp(exponent(c, at))) for c in terms]
-        return sum_by_powers(parts, delta)
-
-    def as_rows(self, names: Sequence[str], xp: ModuleType = jnp) -> Array:
-        """These coefficients, a row each and a column for each term; zeros for those that the group lacks."""
-        named = self._named()
-        zeros = np.zeros(len(named["d"]))
-        named.setdefault("g", np.sign(named.get("l", zeros)))
-        return xp.stack([xp.asarray(named.get(name, zeros), dtype=float) for name in names])
+        return self._sum(by_formula, tau, delta)
 
 
 class PowerTerms(FormulaTerms):
@@ -88,6 +62,9 @@ class PowerTerms(FormulaTerms):
     t: Array = _coefficient()
     d: tuple[int, ...] = _exponent()
     l: tuple[int, ...] = _exponent()
+
+    def by_name(self) -> dict[str, Any]:
+        return super().by_name() | {"g": np.sign(self.l, dtype=float)}
 
 
 class ExponentialTerms(FormulaTerms):
@@ -148,8 +125,8 @@ class GergTerms(FormulaTerms):
     beta: Array = _coefficient()
     gamma: Array = _coefficient()
 
-    def _named(self) -> dict[str, Any]:
-        return {"tilt" if name == "beta" else name: values for name, values in super()._named().items()}
+    def by_name(self) -> dict[str, Any]:
+        return {"tilt" if name == "beta" else name: values for name, values in super().by_name().items()}
 
 
 class NonAnalyticTerms(_ListedTerms):
@@ -168,21 +145,7 @@ class NonAnalyticTerms(_ListedTerms):
     D: Array = _coefficient()
 
     def __call__(self, tau: Array, delta: Array) -> Array:
-        return add_up([self._term(tau, delta, row) for row in zip(*self._named().values(), strict=True)], tau)
-
-    def summands(self, tau: Array, delta: Array) -> Array:
-        return self._term(tau[None], delta[None], per_term(tau, *self._named().values()))
-
-    @staticmethod
-    def _term(tau: Array, delta: Array, coefficients: Sequence[Array]) -> Array:
-        n, a, b, beta, A, B, C, D = coefficients
-        # Standing one rounding error away from δ = 1 and Δ = 0 removes the 0/0 from the derivatives there.
-        floor = jnp.finfo(delta.dtype).eps ** 2
-        square = (delta - 1) ** 2
-        log_square = ln(square + floor)
-        theta = 1 - tau + A * jnp.exp(log_square / 2 / beta)
-        distance = theta**2 + B * jnp.exp(a * log_square) + floor
-        return n * delta * jnp.exp(b * ln(distance) - C * square - D * (tau - 1) ** 2)
+        return self._sum(non_analytic, tau, delta)
 
 
 def _of_tau_and_delta(function: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos._jax.fusion import fused
 from jaxeos.arrays import Batch, BatchFlags, ByComponent
 from jaxeos.properties.state import State, where_defined
 from jaxeos.properties.status import Phase, Status, has_values
@@ -71,7 +70,7 @@ def blanked(state: MixtureState, kept: Array, status: Array | int) -> MixtureSta
     by_component: dict[str, Any] = {
         name: jnp.where(kept[..., None], getattr(state, name), jnp.nan) for name in BY_COMPONENT
     }
-    return replace(state, **fused(plain), **by_component)
+    return replace(state, **plain, **by_component)
 
 
 def if_present(state: MixtureState, present: Array) -> MixtureState:

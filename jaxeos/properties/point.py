@@ -1,15 +1,13 @@
 """One homogeneous phase at (T, ρ), stable or not, in molar SI. The solvers and the fits work on these."""
 
 from collections.abc import Sequence
-from operator import itemgetter
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxeos._jax.fusion import fused
+from jaxeos._jax.subroutines import traced_once
 from jaxeos.models.equation import Equation, float_arrays
 from jaxeos.properties.derivatives import Derivatives, isothermal, second_order
 from jaxeos.properties.state import State
@@ -43,6 +41,12 @@ class Point(NamedTuple):
     def stiffness(self) -> Array:
         """(∂p/∂ρ)_T / RT."""
         return 1 + self.delta * (2 * self.alpha.r_d + self.delta * self.alpha.r_dd)
+
+    @property
+    def stiffening(self) -> Array:
+        """ρ (∂²p/∂ρ²)_T / RT, of a point that is `only_isothermal`."""
+        alpha = self.alpha
+        return self.delta * (2 * alpha.r_d + self.delta * (4 * alpha.r_dd + self.delta * alpha.r_ddd))
 
     @property
     def thermal_pressure(self) -> Array:
@@ -135,17 +139,21 @@ class Point(NamedTuple):
 
 def evaluate(equation: Equation, T: ArrayLike, rho: ArrayLike, *, only_isothermal: bool = False) -> Point:
     """The phase at temperature T and molar density rho. `only_isothermal` leaves all that is caloric NaN."""
-    T, rho = float_arrays(T, rho, dtype=jnp.result_type(equation.T_reducing))
+    return _evaluate(
+        equation, *float_arrays(T, rho, dtype=jnp.result_type(equation.T_reducing)), only_isothermal=only_isothermal
+    )
+
+
+@traced_once
+def _evaluate(equation: Equation, T: Array, rho: Array, *, only_isothermal: bool) -> Point:
     tau, delta = equation.T_reducing / T, rho / equation.rho_reducing
     R = jnp.broadcast_to(equation.gas_constant, T.shape)
     return Point(T, rho, delta, R, (isothermal if only_isothermal else second_order)(equation, tau, delta))
 
 
 def evaluate_pair(equation: Equation, T: Array, rho: Sequence[Array], *, only_isothermal: bool = False) -> list[Point]:
-    """Several densities at each temperature, with α compiled once for them all."""
-    # With a T of its own for each density, XLA does not compile a separate loop for each term's factor in τ.
-    points = evaluate(equation, *fused((T[None], jnp.stack(rho))), only_isothermal=only_isothermal)
-    return [jax.tree.map(itemgetter(k), points) for k in range(len(rho))]
+    """Several densities at each temperature."""
+    return [evaluate(equation, T, own, only_isothermal=only_isothermal) for own in rho]
 
 
 def phase_state(point: Point, M: Array, rho_reducing: Array | float, p: Array, phase: Array, status: Array) -> State:

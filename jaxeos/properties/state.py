@@ -1,10 +1,10 @@
 """What `state` and `saturation` return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import reduce
 from operator import and_
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxeos._jax.placing import as_jax
 from jaxeos._jax.tracing import is_traced
 from jaxeos.arrays import Batch, BatchCodes, BatchFlags
 from jaxeos.checks import check_choice
@@ -88,6 +89,18 @@ class State:
         lambda rho, w, cp, cv: cp / (cv * rho * w**2), "rho", "w", "cp", "cv", doc="(∂ ln ρ/∂p)_T, 1/Pa."
     )
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array:
+            """See `handed_over`."""
+            numbered, array = self.__dict__.get("_waiting", (None, None))
+            if name not in getattr(numbered, "__dict__", ()):
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self)
+            return self.__dict__.setdefault(name, as_jax(array(getattr(numbered, name))))
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return type(self), tuple(getattr(self, own.name) for own in fields(self))
+
     @property
     def ok(self) -> BatchFlags:
         """Whether there is a solution. A state outside the equation's stated range is `ok` too."""
@@ -139,6 +152,20 @@ class Spinodal(NamedTuple):
 
     liquid: State
     vapor: State
+
+
+def handed_over(numbered: Any, array: Callable[[int], np.ndarray]) -> Any:
+    """States whose arrays become JAX's when they are first used: to convert all takes longer than to compute them.
+
+    `numbered` has the numbers by which `array` gives them.
+    """
+    if isinstance(numbered, tuple):
+        return getattr(numbered, "_make", tuple)(handed_over(own, array) for own in numbered)
+    state = object.__new__(type(numbered))
+    state.__dict__["_waiting"] = numbered, array
+    if phases := numbered.__dict__.get("_phases"):
+        state.__dict__["_phases"] = handed_over(phases, array)
+    return state
 
 
 def status_of(result: State | tuple[State, ...]) -> Array:

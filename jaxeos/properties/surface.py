@@ -4,6 +4,7 @@ Arrays have the components on their first axis and the states behind. All is mol
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -12,27 +13,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos._jax.fusion import fused
-from jaxeos._jax.tracing import Tree
-from jaxeos.models.autodiff import nested_jvp
+from jaxeos._jax.packed import pack, stacked
+from jaxeos._jax.subroutines import for_each_row, trial_by_trial
+from jaxeos._jax.tracing import namespace
+from jaxeos.models.autodiff import Orders, by_chain_rule
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.equation import Equation
-from jaxeos.models.ideal import IdealGas
 from jaxeos.models.mixture.algebra import (
-    FEW_COMPONENTS,
-    Fractions,
-    for_each,
-    fractions,
     inverse,
     total,
     weighted,
     x_ln_x,
 )
 from jaxeos.models.mixture.residual import Residual
+from jaxeos.models.tables import IdealTable
 from jaxeos.properties.derivatives import Derivatives
 from jaxeos.properties.point import Point
-
-Variables = tuple[Fractions, list[Array]]  # the amounts, and the factors of τ and δ that are differentiated
 
 # The four coefficients of Wagner's vapour-pressure equation, each as a polynomial in ω.
 _WAGNER = (
@@ -90,40 +86,41 @@ class ComponentConstants(NamedTuple):
 
 
 class IdealGases(eqx.Module):
-    """The components' ideal gases, padded to one shape so that a single loop computes them."""
+    """The components' ideal gases, in tables of one shape."""
 
-    gases: IdealGas
+    gases: IdealTable
     T_reducing: Array
     ln_volume: Array
     scale: Array  # each equation's own gas constant over the mixture's
 
     def __init__(self, components: Sequence[Equation], R: Array) -> None:
-        def stacked(name: str, filler: float) -> Array:
-            rows = [getattr(component.ideal, name) for component in components]
-            if not rows[0].ndim:
-                return jnp.stack(rows)
-            width = max(len(row) for row in rows)
-            return jnp.stack([jnp.concatenate([row, np.full(width - len(row), filler)]) for row in rows])
-
-        fillers = {"c0": 0, "c_inverse": 0, "a1": 0, "a2": 0, "c": 0, "t": 1, "v": 0, "theta": 1, "b": 0}
-        columns = [stacked(name, filler) for name, filler in fillers.items()]
-        self.gases = eqx.tree_at(lambda gas: [getattr(gas, name) for name in fillers], components[0].ideal, columns)
-        self.T_reducing = jnp.stack([component.T_reducing for component in components])
-        self.ln_volume = -jnp.log(jnp.stack([component.rho_reducing for component in components]))
-        self.scale = jnp.stack([component.gas_constant for component in components]) / R
+        xp, gases = namespace((components, R)), [component.ideal for component in components]
+        self.gases = stacked(list(map(pack, IdealTable.alike(gases)))).model
+        self.T_reducing = xp.stack([component.T_reducing for component in components])
+        self.ln_volume = -xp.log(xp.stack([component.rho_reducing for component in components]))
+        self.scale = xp.stack([component.gas_constant for component in components]) / R
 
     def __call__(self, coldness: Array) -> Array:
         """α0 − ln ρ of each pure component at 1/T."""
-
-        def one(gas: IdealGas, T_reducing: Array, scale: Array, ln_volume: Array) -> Array:
-            return scale * gas(T_reducing * coldness, T_reducing) + ln_volume
-
-        return jax.vmap(one)(self.gases, self.T_reducing, self.scale, self.ln_volume)
+        return self.with_slopes(1 / coldness)[0]
 
     def with_slopes(self, T: Array) -> list[Array]:
         """The same with τ ∂/∂τ and τ² ∂²/∂τ²."""
         coldness = 1 / T
-        return fused(nested_jvp(self, [coldness], ((0,), (1,), (2,)), [coldness]))
+        value, slope, curvature = by_chain_rule(_ideal_partials, self, (coldness,), ((0,), (1,), (2,)))
+        return [value, coldness * slope, coldness**2 * curvature]
+
+
+def _ideal_partials(gases: IdealGases, point: tuple[Array], *, orders: Orders, by_coefficients: bool) -> list[Array]:
+    """In 1/T."""
+
+    def of_one(own: IdealGases) -> list[Array]:
+        tau = own.T_reducing * point[0]
+        partials = own.gases.partials(own.T_reducing, tau, orders, by_coefficients=by_coefficients)
+        scaled = [own.scale * own.T_reducing**k * value for (k,), value in zip(orders, partials, strict=True)]
+        return [value if k else value + own.ln_volume for (k,), value in zip(orders, scaled, strict=True)]
+
+    return for_each_row(of_one, gases)
 
 
 class Surface(eqx.Module):
@@ -133,51 +130,22 @@ class Surface(eqx.Module):
     molar_mass: Array
     constants: ComponentConstants
 
-    def compact(self) -> "Surface":
-        """One form serves batches of every size."""
-        return self
-
     def helmholtz(
-        self, amounts: Fractions, tau_factor: Array | float, delta_factor: Array | float, T: Array, rho: Array
+        self, T: Array, rho: Array, amounts: Array, tau_factor: Array | float = 1.0, delta_factor: Array | float = 1.0
     ) -> Array:
         """Ar/RT of these amounts in the volume 1/ρ. The factors are 1, and give τ ∂/∂τ and δ ∂/∂δ as slopes."""
         amount = total(amounts)
-        share = inverse(amount)
-        x = for_each(lambda part: part * share, amounts)
-        return amount * self.residual(inverse(T) * tau_factor, rho * amount * delta_factor, x)
+        return amount * self.residual(inverse(T) * tau_factor, rho * amount * delta_factor, amounts * inverse(amount))
 
     def slopes(self, T: Array, rho: Array, x: Array) -> ResidualEnergies:
-        variables = fractions(x), [0 * T + 1]
-        found = _with_gradient(lambda amounts, factors: self.helmholtz(amounts, factors[0], 1.0, T, rho), variables)
-        value, (potentials, (energy,)) = _fused_if_few(found, x)
-        return ResidualEnergies(value, jnp.asarray(potentials), energy)
+        return _slopes(self, T, rho, x)
 
     def expand(self, T: Array, rho: Array, x: Array, *, thermal: bool = False) -> Expansion:
-        def energy(amounts: Fractions, factors: list[Array]) -> Array:
-            return self.helmholtz(amounts, factors[0] if thermal else 1.0, 1.0, T, rho)
-
-        first, rows = _with_hessian(energy, (fractions(x), [0 * T + 1] * thermal), np.eye(len(x) + thermal))
-        (value, gradient), rows = _fused_if_few(first, x), _fused_if_few(rows, x)
-        return Expansion(T, rho, x, value, _stacked(gradient, 0), _stacked(rows, 1))
+        return Expansion(T, rho, x, *_expanded(self, T, rho, x, thermal=thermal))
 
     def point(self, T: Array, rho: Array, x: Array) -> tuple[Point, Array, Array]:
         """The phase with δ taken as ρ, and the residual and the pure ideal-gas chemical potentials over RT."""
-        one, directions = 0 * T + 1, np.eye(len(x) + 2)[-2:]
-        (r, (potentials, (r_t, r_d))), (_, (by_tau, by_delta)) = _with_hessian(
-            lambda amounts, factors: self.helmholtz(amounts, factors[0], factors[1], T, rho),
-            (fractions(x), [one, one]),
-            directions,
-        )
-        pure, *ideal_slopes = self.ideal.with_slopes(T)
-        volume = inverse(rho)
-        residual = r, r_t, by_tau[0], r_d * volume, by_delta[1] * volume * volume, by_tau[1] * volume
-        # The entropy of mixing stays out of this loop, which a logarithm would keep from being vectorised.
-        residual, potentials = (
-            fused((residual, potentials)) if len(x) <= FEW_COMPONENTS else (fused(residual), potentials)
-        )
-        ideal = fused((total(x * pure + x_ln_x(x)), *(total(x * slope) for slope in ideal_slopes)))
-        alpha = Derivatives(*residual, *ideal)
-        return Point(T, rho, rho, self.R * one, alpha), jnp.asarray(potentials), pure + jnp.log(rho) + 1
+        return _point(self, T, rho, x)
 
     def excess_over(self, name: str, target: Array, T: Array, rho: Array, x: Array, slopes: ResidualEnergies) -> Array:
         """A phase's p, u, h, s or volume less a target's, as a dimensionless number that adds up by moles."""
@@ -193,7 +161,7 @@ class Surface(eqx.Module):
 
     def reduced(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         """τ and δ."""
-        T_reducing, v_reducing = self.residual.reducing(fractions(x))
+        T_reducing, v_reducing = self.residual.reducing(x)
         return T_reducing / T, rho * v_reducing
 
     def raoult(self, T: Array, p: Array) -> Array:
@@ -215,34 +183,44 @@ class Surface(eqx.Module):
         return T < weighted(x, self.constants.T_min) * (1 - 1e-9)
 
 
-def _fused_if_few(tree: Tree, x: Array) -> Tree:
-    return fused(tree) if len(x) <= FEW_COMPONENTS else tree
+@trial_by_trial
+def _slopes(surface: Surface, T: Array, rho: Array, x: Array) -> ResidualEnergies:
+    return ResidualEnergies(*_with_gradient(surface, T, rho, x, jnp.ones_like(T)))
 
 
-def _stacked(variables: Variables, axis: int) -> Array:
-    """`axis` is where an array of amounts has its components."""
-    amounts, factors = variables
-    if isinstance(amounts, list):
-        return jnp.stack([*amounts, *factors])
-    return jnp.concatenate([jnp.moveaxis(amounts, axis, 0), *(factor[None] for factor in factors)])
+@trial_by_trial
+def _expanded(surface: Surface, T: Array, rho: Array, x: Array, *, thermal: bool) -> tuple[Array, Array, Array]:
+    def with_gradient(variables: Array) -> tuple[Array, Array]:
+        value, *parts = _with_gradient(surface, T, rho, *((variables[:-1], variables[-1]) if thermal else (variables,)))
+        return value, jnp.concatenate([parts[0], *(own[None] for own in parts[1:])])
+
+    (value, gradient), (_, hessian) = _along_each(with_gradient, jnp.concatenate([x, jnp.ones_like(x[: int(thermal)])]))
+    return value, gradient, hessian.swapaxes(0, 1)
 
 
-def _with_gradient(function: Callable[..., Array], variables: Variables) -> tuple[Array, Variables]:
-    value, pull_back = jax.vjp(function, *variables)
-    return value, pull_back(jnp.ones_like(value))
+@trial_by_trial
+def _point(surface: Surface, T: Array, rho: Array, x: Array) -> tuple[Point, Array, Array]:
+    first, (*_, by_tau, by_delta) = _along_each(
+        lambda factors: _with_gradient(surface, T, rho, x, *factors), jnp.ones((2, *T.shape))
+    )
+    (r, potentials, r_t, r_d), volume = first, inverse(rho)
+    residual = r, r_t, by_tau[0], r_d * volume, by_delta[1] * volume * volume, by_tau[1] * volume
+    pure, *ideal_slopes = surface.ideal.with_slopes(T)
+    alpha = Derivatives(*residual, total(x * pure + x_ln_x(x)), *(total(x * slope) for slope in ideal_slopes))
+    return Point(T, rho, rho, jnp.broadcast_to(surface.R, T.shape), alpha), potentials, pure + jnp.log(rho) + 1
 
 
-def _with_hessian(function: Callable[..., Array], variables: Variables, directions: np.ndarray) -> Any:
-    """(value, gradient), and each entry of the gradient differentiated along each direction."""
-    amounts, like = variables[0], variables[0][0]
+def _with_gradient(surface: Surface, T: Array, rho: Array, *variables: Array) -> tuple[Array, ...]:
+    """`helmholtz`, and its derivatives in these of its arguments."""
+    value, pull_back = jax.vjp(partial(surface.helmholtz, T, rho), *variables)
+    return value, *pull_back(jnp.ones_like(value))
 
-    def along(direction: Array) -> Any:
-        def spread(weights: Array) -> list[Array]:
-            return [jnp.broadcast_to(weight, like.shape) for weight in weights]
 
-        own, factors = direction[: len(amounts)], spread(direction[len(amounts) :])
-        seeds = spread(own) if isinstance(amounts, list) else jnp.broadcast_to(per_term(like, own)[0], amounts.shape)
-        first, (_, second) = jax.jvp(lambda v: _with_gradient(function, v), (variables,), ((seeds, factors),))
-        return first, second
+def _along_each(function: Callable[[Array], Any], variables: Array) -> tuple[Any, Any]:
+    """The result, and on a new first axis its derivative in each row of the variables."""
 
-    return jax.vmap(along, out_axes=(None, 0))(jnp.asarray(directions, like.dtype))
+    def along(direction: Any) -> Any:
+        return jax.jvp(function, (variables,), (jnp.broadcast_to(direction, variables.shape),))
+
+    directions = np.eye(len(variables)).reshape(len(variables), -1, *[1] * (variables.ndim - 1))
+    return jax.vmap(along, out_axes=(None, 0))(directions)

@@ -1,39 +1,64 @@
-"""Run a task the fastest way, and report failures as the caller's setting allows."""
+"""Run a task on a user's inputs, and report failures as the caller's setting allows."""
 
 import inspect
-import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxeos._jax.tracing import computed_now, is_untransformed, known_values
+from jaxeos._jax.kernels.calls import Results, over_states
+from jaxeos._jax.packed import Packed
+from jaxeos._jax.placing import as_jax
+from jaxeos._jax.tracing import is_untransformed
 from jaxeos.checks import numbers
 from jaxeos.errors import ArgumentError, NoSolutionError, StateWarning
-from jaxeos.properties.state import status_of
+from jaxeos.properties.state import handed_over, status_of
 from jaxeos.properties.status import Status, has_values
-from jaxeos.runtime import chunks, traced
-from jaxeos._jax.packed import Packed
-from jaxeos.solvers.task import Inputs, Task
+from jaxeos.runtime.evaluation import evaluated
+from jaxeos.runtime.stacks import Places, evaluated_together
+from jaxeos.solvers.task import Task
+
+_Reason = Callable[[Status], str]
+_WORST_GOOD = int(Status.OUT_OF_RANGE)
 
 
 def run(task: Task, packed: Packed, inputs: Mapping[str, object], name: str) -> Any:
     """`inputs` are what the user gave, in the task's order. `name` is the model's, for messages."""
-    values = tuple(numbers(label, value) for label, value in inputs.items())
-    shape = batch_shape(dict(zip(inputs, values, strict=True)), has_composition=task.has_composition)
-    if not is_untransformed():
-        return traced.run(task, shape, packed, values, _known_solution(task, packed, values, shape))
-    if _suit_chunks(values, shape):
-        result = chunks.evaluate(task, packed, values, shape)
-    else:
-        result = traced.run(task, shape, packed, values)
-    status = _local_part(status_of(result))
-    if (status.max(initial=0) if shape else status.item()) > Status.OUT_OF_RANGE:
-        _report(task, packed, name, dict(zip(inputs, values, strict=True)), status)
-    return result
+    named = {label: numbers(label, value) for label, value in inputs.items()}
+    values, shape = tuple(named.values()), batch_shape(named, has_composition=task.has_composition)
+    return _reported(evaluated(task, packed, values, shape), name, named, lambda own: task.reason(packed.model, own))
+
+
+def run_together(task: Task, groups: Sequence[Packed], places: Places, inputs: Mapping[str, object]) -> Any:
+    """The same for a stack."""
+    named = {label: numbers(label, value) for label, value in inputs.items()}
+    shape = batch_shape(named | {"the stack": np.empty(count := sum(map(len, places)))}, has_composition=False)
+    result = evaluated_together(task, groups, places, tuple(named.values()), shape)
+    return _reported(Results.of(result), f"a stack of {count}", named, attrgetter("message"))
+
+
+def _reported(results: Results, name: str, inputs: dict[str, Any], reason: _Reason) -> Any:
+    status = results.array(status_of(results.numbered))  # type: ignore[arg-type]
+    is_numpy = type(status) is np.ndarray
+    if not is_numpy and is_untransformed():
+        status = _local_part(status)
+    is_failing = type(status) is np.ndarray and (status.max(initial=0) if status.ndim else status.item()) > _WORST_GOOD
+    if is_failing and is_untransformed():
+        _report(name, inputs, status, reason)
+    return handed_over(*results) if is_numpy else results.whole
+
+
+def applied(
+    function: Callable[..., Any], packed: Packed, *arrays: Any, has_composition: bool = False, **options: Any
+) -> Any:
+    """A kernel that has no status, on arrays of one shape; a composition is the last, with the components first."""
+    rank = arrays[-1].ndim - has_composition
+    result = over_states(function, packed, *arrays, rank=rank, **options)
+    return jax.tree.map(lambda own: as_jax(own) if isinstance(own, np.ndarray) else own, result)
 
 
 def batch_shape(inputs: dict[str, Any], *, has_composition: bool) -> tuple[int, ...]:
@@ -49,19 +74,6 @@ def batch_shape(inputs: dict[str, Any], *, has_composition: bool) -> tuple[int, 
         raise ArgumentError(f"the shapes of {found} do not broadcast together{hint}") from None
 
 
-def _suit_chunks(values: Inputs, shape: tuple[int, ...]) -> bool:
-    return all(type(x) is np.ndarray for x in values) and jax.default_backend() == "cpu" and math.prod(shape) > 0
-
-
-def _known_solution(task: Task, packed: Packed, values: Inputs, shape: tuple[int, ...]) -> Any:
-    """Under `grad` alone the values are known, and a task's stages need not be compiled again."""
-    if not task.is_staged or (known := known_values((packed, values))) is None:
-        return None
-    with computed_now():
-        packed, values = known[0], tuple(numbers("each input", value) for value in known[1])
-        return chunks.solve(task, packed, values, shape) if _suit_chunks(values, shape) else None
-
-
 def _local_part(array: Array) -> np.ndarray:
     """Of an array that several processes share, each sees and reports on its own part."""
     if array.is_fully_addressable or array.is_fully_replicated:
@@ -69,16 +81,16 @@ def _local_part(array: Array) -> np.ndarray:
     return np.concatenate([np.ravel(shard.data) for shard in array.addressable_shards])
 
 
-def _report(task: Task, packed: Packed, name: str, inputs: dict[str, Any], status: np.ndarray) -> None:
+def _report(name: str, inputs: dict[str, Any], status: np.ndarray, reason: _Reason) -> None:
     if not status.ndim:
         with np.printoptions(formatter={"float": "{:.12g}".format}):
             given = ", ".join(f"{k}={np.array2string(np.asarray(v), 999, separator=', ')}" for k, v in inputs.items())
-        message = f"{name} at {given}: {task.reason(packed, Status(int(status)))}"
+        message = f"{name} at {given}: {reason(Status(int(status)))}"
         if not has_values(status):
             raise NoSolutionError(message, Status(int(status)))
     else:
         found = zip(*np.unique(status[status > Status.OUT_OF_RANGE], return_counts=True), strict=True)
-        reasons = "; ".join(f"{count} × {task.reason(packed, Status(code))}" for code, count in found)
+        reasons = "; ".join(f"{count} × {reason(Status(code))}" for code, count in found)
         failed = np.sum(~has_values(status))
         message = f"{name}: {failed} of {status.size} states are NaN; see .ok and .explain(). {reasons}"
     warnings.warn(message, StateWarning, stacklevel=_first_level_outside())

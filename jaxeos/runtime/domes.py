@@ -1,39 +1,61 @@
-"""Where a pure fluid's dome comes from: the stored curves, an earlier call, or tracing it anew."""
+"""Where a pure fluid's dome comes from: the stored curves, an earlier call, a curve nearby, or tracing it anew."""
 
-from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import lax
 
-from jaxeos._jax.tracing import computed_now, frozen, is_traced
-from jaxeos.models.compact import compact
-from jaxeos.models.equation import Equation, Limits
-from jaxeos.runtime import stored_curves
+from jaxeos._jax.methods import remembered
 from jaxeos._jax.packed import Packed, pack
+from jaxeos._jax.tracing import broadcasting, computed_now, frozen, has_64_bits, is_traced
+from jaxeos.models.equation import Equation, Limits
+from jaxeos.models.tables import tabled
+from jaxeos.runtime import stored_curves
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.interpolation import interpolate
 from jaxeos.solvers.pure.precision import single_dome, with_floats
-from jaxeos.solvers.pure.system import PureSystem
-from jaxeos.solvers.pure.tracing import SaturationCurve, no_curve, packed_limits, trace_curve
+from jaxeos.solvers.pure.tracing import Guess, followed_curve, packed_limits, traced_curve
+
+
+class Known(NamedTuple):
+    """The dome of an equation in tables, and that as a start for others."""
+
+    table: Packed[Equation] | None
+    dome: Dome
+    guess: Guess
+
+    @staticmethod
+    def of(table: Packed[Equation], dome: Dome) -> "Known":
+        return Known(table, dome, Guess.of(dome, table.model))
+
+    @staticmethod
+    def nothing() -> "Known":
+        """No equation has this dome, and none can be followed from it."""
+        return Known(None, Dome.blank(), Guess.blank())
 
 
 class Origin:
     """The coefficients that a fluid was made with, carried in its static part.
 
     Passed through `jit` or `grad`, a fluid's coefficients are unknown until run time. If they then turn out to be
-    these, the dome is already at hand; otherwise it is traced anew. An origin is only a shortcut, so all compare
-    equal, and none causes a compilation.
+    these, the dome is already at hand; otherwise it is the start for theirs. An origin is only a shortcut, so all
+    compare equal, and none causes a compilation.
     """
 
     def __init__(self, equation: Equation | None = None, limits: Limits | None = None) -> None:
         self.equation, self.limits = (None, None) if is_traced(equation) else (equation, limits)
 
-    @cached_property
-    def system(self) -> Packed[PureSystem]:
+    @remembered
+    def known(self) -> Known:
         assert self.equation is not None and self.limits is not None
-        with computed_now():
-            return pack(PureSystem(self.equation, _concrete_dome(self.equation, self.limits)))
+        equation, limits = jax.device_get(self.equation), self.limits
+        with computed_now(), jax.enable_x64(True):  # 32 bits cannot follow the curve away from the critical point
+            curve = stored_curves.find(equation, limits)
+            curve = curve or traced_curve(tabled(with_floats(equation, float)), packed_limits(limits))
+            dome = interpolate(jax.device_get(curve))
+        return Known.of(pack(tabled(equation)), dome if has_64_bits() else single_dome(dome))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Origin)
@@ -45,50 +67,62 @@ class Origin:
         return Origin, ()
 
 
-def with_dome(equation: Equation, limits: Limits, origin: Origin) -> Packed[PureSystem]:
-    original = origin.equation if origin.limits == limits else None
-    if not is_traced(equation):
-        return (origin if _same_objects(equation, original) else Origin(equation, limits)).system
-    new, old = pack(frozen(equation)), pack(original)
-    if limits.phase is None and new.structure is old.structure and _shapes(new) == _shapes(old):
-        dome = _known_or_new(new, packed_limits(limits), old.arrays, origin.system.model.dome)
-    else:
-        dome = _dome(new, packed_limits(limits), limits.phase is None)
-    return pack(PureSystem(equation, dome))
+def dome_of(table: Packed[Equation], equation: Equation, limits: Limits, origin: Origin) -> Dome:
+    """`table` is the equation in tables."""
+    has_origin = origin.limits == limits
+    if not is_traced(table) and not (has_origin and has_64_bits()):
+        return Origin(equation, limits).known.dome
+    if not has_origin:
+        return _traced(frozen(table), packed_limits(limits))
+    return dome_near(table, packed_limits(limits), origin.known)
 
 
-def traced_curve(equation: Equation, limits: Limits) -> SaturationCurve:
-    return jax.device_get(_curve(pack(compact(equation)), packed_limits(limits), limits.phase is None))
+def dome_near(table: Packed[Equation], limits: Any, known: Known) -> Dome:
+    """Of an equation that may differ from the known one. For a stack, all have the members on their first axis."""
+    if not is_traced(table):
+        if _is_comparable(table, known) and _is_unchanged(np, table, known):
+            return known.dome
+        if table.members is None:
+            return _followed(table, limits, known)
+        return jax.device_get(_known_or_followed(table, limits, known))
+    return _known_or_followed(frozen(table), limits, known)
 
 
-def _concrete_dome(equation: Equation, limits: Limits) -> Dome:
-    if jnp.result_type(float) == jnp.float32:
-        with jax.enable_x64(True):  # 32 bits cannot follow the curve away from the critical point
-            return single_dome(_concrete_dome(with_floats(equation, float), limits))
-    return jax.device_put(interpolate(stored_curves.find(equation, limits) or traced_curve(equation, limits)))
+def _is_comparable(table: Packed[Equation], known: Known) -> bool:
+    return known.table is not None and table.structure is known.table.structure
 
 
-def _same_objects(one: Equation, other: Equation | None) -> bool:
-    (leaves, treedef), (other_leaves, other_treedef) = jax.tree.flatten(one), jax.tree.flatten(other)
-    return treedef == other_treedef and all(a is b for a, b in zip(leaves, other_leaves, strict=True))  # type: ignore[operator]
-
-
-def _shapes(packed: Packed) -> list[tuple[int, ...]]:
-    return [array.shape for array in packed.arrays]
-
-
-@partial(jax.jit, static_argnums=2)
-def _curve(packed: Packed[Equation], limits: Array, has_two_phases: bool) -> SaturationCurve:
-    return (trace_curve if has_two_phases else no_curve)(compact(packed.model), limits)
-
-
-@partial(jax.jit, static_argnums=2)
-def _dome(packed: Packed[Equation], limits: Array, has_two_phases: bool) -> Dome:
-    return interpolate(_curve(packed, limits, has_two_phases))
+def _is_unchanged(xp: Any, table: Packed[Equation], known: Known) -> Any:
+    assert known.table is not None
+    pairs = zip(table.arrays, known.table.arrays, strict=True)
+    return xp.concatenate([xp.ravel(xp.equal(new, old)) for new, old in pairs]).all()
 
 
 @jax.jit
-def _known_or_new(packed: Packed[Equation], limits: Array, originals: list[Array], known: Dome) -> Dome:
-    pairs = zip(packed.arrays, originals, strict=True)
-    unchanged = jnp.concatenate([(new == old).ravel() for new, old in pairs]).all()
-    return lax.cond(unchanged, lambda: known, lambda: _dome(packed, limits, True))
+@broadcasting
+def _traced(table: Packed[Equation], limits: Any, wanted: Any = True) -> Dome:
+    return interpolate(traced_curve(table.model, limits, wanted))
+
+
+@jax.jit
+@broadcasting
+def _known_or_followed(table: Packed[Equation], limits: Any, known: Known) -> Dome:
+    def followed() -> Dome:
+        follow = _followed if table.members is None else jax.vmap(_followed)
+        return follow(Packed(table.structure, table.arrays), limits, known._replace(table=None))
+
+    if not _is_comparable(table, known):
+        return followed()
+    return lax.cond(_is_unchanged(jnp, table, known), lambda: known.dome, followed)
+
+
+def _followed(table: Packed[Equation], limits: Any, known: Known) -> Dome:
+    """A curve that ends within the stated range, or is rougher than the known one, may have strayed from its branch."""
+    if table.model.blend is not None:  # whose nodes need no start
+        return interpolate(traced_curve(table.model, limits))
+    dome = interpolate(followed_curve(table.model, limits, known.guess))
+    is_smooth = (dome.margins <= 1e-2 + 4 * known.dome.margins).all()
+    is_sound = (dome.T_critical > 0) & (dome.T_low <= dome.T_min) & is_smooth
+    if not is_traced(is_sound):
+        return dome if is_sound else interpolate(traced_curve(table.model, limits))
+    return lax.cond(is_sound, lambda: dome, lambda: _traced(table, limits, ~is_sound))

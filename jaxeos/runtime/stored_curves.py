@@ -10,20 +10,18 @@ import jax
 import numpy as np
 
 from jaxeos.bundled import DATA_FOLDER
-from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation, Limits
-from jaxeos.solvers.pure.dome import COLUMNS, DomeConstants
-from jaxeos.solvers.pure.tracing import SaturationCurve, packed_limits
+from jaxeos.solvers.pure.dome import COLUMNS, DomeConstants, SaturationCurve
+from jaxeos.solvers.pure.tracing import packed_limits
 
 CURVES_FILE = DATA_FOLDER / "curves.npz"
 
 
 def digest(equation: Equation, limits: Limits) -> str:
-    tabled = compact(equation)
-    kinds = [(type(terms).__name__, getattr(terms, "d", ()), getattr(terms, "l", ())) for terms in tabled.residual]
-    state = hashlib.sha256(repr((kinds, limits.phase)).encode())
-    for values in (*jax.tree.leaves(tabled), packed_limits(limits)):
-        state.update(np.asarray(values).tobytes())
+    kinds = [(type(terms).__name__, getattr(terms, "d", ()), getattr(terms, "l", ())) for terms in equation.residual]
+    state = hashlib.sha256(repr(kinds).encode())
+    for values in map(np.asarray, (*jax.tree.leaves(equation), packed_limits(limits))):
+        state.update(repr(values.shape).encode() + values.tobytes())
     return state.hexdigest()[:32]
 
 
@@ -37,4 +35,4 @@ def find(equation: Equation, limits: Limits) -> SaturationCurve | None:
         if key not in curves:
             return None
         constants, nodes = np.split(curves[key], [len(DomeConstants._fields)])
-    return SaturationCurve(nodes.reshape(2 * len(COLUMNS), -1), constants)  # type: ignore[arg-type]
+    return SaturationCurve(nodes.reshape(2 * len(COLUMNS), -1), constants)

@@ -1,15 +1,15 @@
-"""Newton's method in one positive unknown, kept safe by a bracket. All elements of a batch step together."""
+"""Newton's method in one positive unknown, kept safe by a bracket."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxeos._jax.fusion import anywhere, fused, pruned
 from jaxeos._jax.tracing import Tree
 from jaxeos.properties.status import Status
+from jaxeos.solvers.loops import repeat
 
 MAX_ITERATIONS = 150
 
@@ -74,6 +74,7 @@ class Evaluation(NamedTuple):
     valid: Array
     too_low: Array
     smooth: Array | bool = True
+    bend: Array | None = None  # x f''/f', for Halley's method
 
 
 def search(
@@ -88,18 +89,26 @@ def search(
     tolerance = tolerances(start)
 
     def iterate(bracket: Bracket) -> tuple[Bracket, Array]:
-        residual, slope, magnitude, valid, hint, smooth = evaluation(bracket.x)
+        residual, slope, magnitude, valid, hint, smooth, bend = evaluation(bracket.x)
         step = jnp.where(valid & (slope > 0), -residual / slope, jnp.nan)
+        step, size = (step, jnp.abs(step)) if bend is None else by_halley(step, bend)
         newton = bracket.x * (jnp.exp(step) if logarithmic else 1 + step)
         too_low = jnp.where(valid, residual < 0, hint)
         moved = bracket.narrowed(too_low).advanced(too_low, newton, reach(bracket.x))
-        arrived = (jnp.abs(step) < tolerance.step) & (smooth | is_tiny(residual, magnitude))
+        arrived = (size < tolerance.step) & (smooth | is_tiny(residual, magnitude))
         negligible = valid & is_negligible(residual, magnitude, moved.stuck)
         x = jnp.where(arrived, newton, jnp.where(negligible, bracket.x, moved.x))
         return moved._replace(x=x), outcome(arrived | negligible, moved.stuck)
 
     bracket, status = iterate_until_done(iterate, Bracket.around(start), active)
     return bracket.x, status
+
+
+def by_halley(step: Array, bend: Array) -> tuple[Array, Array]:
+    """A better relative step than Newton's, where the curve bends little; and the size of one that would be as good."""
+    gentle, size = jnp.abs(step * bend) < 1, jnp.abs(step)
+    equal = size * jnp.sqrt(size * (4 + jnp.abs(bend)))
+    return jnp.where(gentle, step / (1 + step * bend / 2), step), jnp.where(gentle, jnp.minimum(size, equal), size)
 
 
 def is_negligible(residual: Array, magnitude: Array, stuck: Array) -> Array:
@@ -124,28 +133,25 @@ def code(condition: Array, if_true: Array | int, if_false: Array | int) -> Array
     return jnp.where(condition, true, false).astype(jnp.int32)
 
 
-def select(condition: Array, if_true: Any, if_false: Any) -> Any:
-    """`where` over two pytrees."""
-    return jax.tree.map(lambda true, false: jnp.where(condition, true, false), if_true, if_false)
+def row_of(index: Array, table: Array) -> Array:
+    """For each state, the entry of its column of the table."""
+    return jnp.take_along_axis(table, index[None], axis=0)[0]
 
 
-def where_needed(needed: Array, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
-    """`select`, with the work of `compute` skipped for a batch in which no element needs it."""
-    return lax.cond(anywhere(needed), lambda: fused(select(needed, compute(), otherwise)), lambda: otherwise)
+def alike(tree: Tree) -> Tree:
+    """With its arrays broadcast to one shape."""
+    shape = jnp.broadcast_shapes(*{jnp.shape(leaf) for leaf in jax.tree.leaves(tree)})
+    return jax.tree.map(lambda leaf: leaf if jnp.shape(leaf) == shape else jnp.broadcast_to(leaf, shape), tree)
 
 
 def iterate_until_done(
     iterate: Callable[[Tree], tuple[Tree, Array]], start: Tree, active: Array, limit: int = MAX_ITERATIONS
 ) -> tuple[Tree, Array]:
-    """Repeat `iterate` on each active element until its status is final. Inactive ones end as NO_SOLUTION.
+    """Repeat `iterate` on each active element until its status is final. Inactive ones end as NO_SOLUTION."""
 
-    A finished element is held fixed, so its result does not depend on its neighbours in the batch.
-    """
+    def step(carry: tuple[Tree, Array]) -> tuple[tuple[Tree, Array], Array]:
+        state, status = iterate(carry[0])
+        return (state, status), status != int(Status.NOT_CONVERGED)
 
-    def step(carry: tuple[Tree, Array, Array]) -> tuple[Tree, Array, Array]:
-        state, status, left = carry
-        state, status = select(left > 0, iterate(state), (state, status))
-        return fused((state, status, code(status == int(Status.NOT_CONVERGED), left - 1, 0)))
-
-    first = fused((start, code(active, Status.NOT_CONVERGED, Status.NO_SOLUTION), code(active, limit, 0)))
-    return lax.while_loop(lambda carry: anywhere(carry[2] > 0), pruned(step), first)[:2]
+    start, active = alike((start, active))
+    return repeat(step, (start, code(active, Status.NOT_CONVERGED, Status.NO_SOLUTION)), active, limit)[0]

@@ -42,7 +42,7 @@ def _root_jvp(primals: Any, tangents: Any, *, residual: Callable[..., Any]) -> A
     _, jacobian = with_jacobian(lambda unknowns: residual(unknowns, parameters), root)
     if isinstance(root, tuple):
         right = [jnp.zeros_like(root[0]) if value is None else -value for value in forcing]
-        return root, tuple(by_cramer([list(row) for row in jacobian], right))
+        return root, tuple(by_cramer(jacobian, right))
     unit = jnp.broadcast_to(identity(len(root), root[0]), jacobian.shape)
     # With the inverse formed first, the tangent is plainly linear, which reverse mode needs.
     inverse = solve(jnp.where(solved, jacobian, unit), unit)

@@ -16,14 +16,13 @@ def identity(size: int, like: Array) -> Array:
 
 def with_jacobian(function: Callable[[Any], Any], unknowns: Any) -> tuple[Any, Any]:
     """Of a function that treats each state by itself. The unknowns are a tuple, or on the first axis of an array."""
-    like, is_tuple = unknowns[0], isinstance(unknowns, tuple)
-
-    def along(direction: Array) -> tuple[Any, Any]:
-        if is_tuple:
-            return jax.jvp(function, (unknowns,), (tuple(jnp.broadcast_to(own, like.shape) for own in direction),))
-        return jax.jvp(function, (unknowns,), (jnp.broadcast_to(direction, unknowns.shape),))
-
-    return jax.vmap(along, out_axes=(None, 0 if is_tuple else 1))(identity(len(unknowns), like))
+    values, along = jax.linearize(function, unknowns)
+    if isinstance(unknowns, tuple):
+        zero, one = jnp.zeros_like(unknowns[0]), jnp.ones_like(unknowns[0])
+        columns = [along(tuple(one if i == k else zero for i in range(len(unknowns)))) for k in range(len(unknowns))]
+        return values, [list(row) for row in zip(*columns, strict=True)]
+    directions = jnp.broadcast_to(identity(len(unknowns), unknowns[0]), (len(unknowns), *unknowns.shape))
+    return values, jax.vmap(along, out_axes=1)(directions)
 
 
 def by_cramer(matrix: list[list[Array]], right: list[Array]) -> list[Array]:
@@ -51,8 +50,9 @@ def solve(matrix: Array, right: Array) -> Array:
 
     def eliminate(k: Array, table: Array) -> Array:
         best = jnp.argmax(jnp.where(rows >= k, jnp.abs(table[:, k]), -1.0), axis=0)
-        chosen = jnp.take_along_axis(table, best[None, None], axis=0, mode="promise_in_bounds")
-        table = jnp.where((rows == best[None])[:, None], table[k][None], table)
+        is_best = (rows == best[None])[:, None]
+        chosen = jnp.where(is_best, table, 0.0).sum(axis=0, keepdims=True)
+        table = jnp.where(is_best, table[k][None], table)
         scaled = chosen * (1 / chosen[:, k][:, None])
         return jnp.where((rows == k)[:, None], scaled, table - table[:, k][:, None] * scaled)
 
@@ -76,3 +76,18 @@ def downhill(matrix: Array, right: Array) -> tuple[Array, Array]:
     start = jnp.concatenate([matrix, right[:, None]], axis=1), jnp.full_like(right[0], jnp.inf)
     table, least = lax.fori_loop(0, size, eliminate, start)
     return table[:, size], least
+
+
+def least_eigenpair(matrix: Array) -> tuple[Array, Array]:
+    """Of a symmetric matrix. With its spectrum turned over, repeated squaring leaves that direction alone."""
+
+    def square(_: Array, power: Array) -> Array:
+        product = jnp.einsum("ij...,jk...->ik...", power, power)
+        return product * (1 / jnp.trace(product))
+
+    unit = identity(len(matrix), matrix[0, 0])
+    projector = lax.fori_loop(0, 30, square, (1 + jnp.abs(matrix).sum(axis=1).max(axis=0)) * unit - matrix)
+    widest = np.arange(len(matrix)).reshape(unit.shape[1:]) == jnp.argmax((unit * projector).sum(axis=0), axis=0)
+    vector = jnp.where(widest[:, None], projector, 0.0).sum(axis=0)
+    vector *= lax.rsqrt((vector**2).sum(axis=0))
+    return (vector[:, None] * matrix * vector[None]).sum(axis=(0, 1)), vector

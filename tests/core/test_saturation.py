@@ -9,9 +9,10 @@ from saturation_accuracy import deviations
 
 import jaxeos
 from jaxeos import Status
+from jaxeos.models.tables import tabled
 from jaxeos.runtime import stored_curves
-from jaxeos.runtime.domes import traced_curve
 from jaxeos.solvers.pure.dome import DomeConstants
+from jaxeos.solvers.pure.tracing import packed_limits, traced_curve
 
 QUICK = ["n-Propane", "R134a", "Helium", "MethylOleate"]
 OTHERS = pytest.mark.sweep("Water", "CarbonDioxide", "Chlorine", "Methanol", "PropyleneGlycol")
@@ -81,7 +82,10 @@ def test_a_reference_state_that_does_not_exist():
 def test_stored_curves_are_current(name):
     """If this fails after a change to the tracer, run fluids/store_curves.py."""
     fluid = jaxeos.fluid(name)
-    stored, traced = stored_curves.find(fluid.bare(), fluid.limits), traced_curve(fluid.bare(), fluid.limits)
+    stored, traced = (
+        stored_curves.find(fluid.bare(), fluid.limits),
+        traced_curve(tabled(fluid), packed_limits(fluid.limits)),
+    )
     assert_allclose(stored.packed_constants, traced.packed_constants, rtol=1e-7)
     assert_allclose(stored.nodes[:2], traced.nodes[:2], rtol=1e-6)
 

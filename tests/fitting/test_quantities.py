@@ -5,13 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import pytest
 
 
 @pytest.mark.slow
 def test_one_entry_is_read_compared_fitted_trained_on_and_reported(tmp_path):
     command = [sys.executable, Path(__file__).with_name("with_a_new_quantity.py")]
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": jax.config.jax_compilation_cache_dir}
+    environment = os.environ | {"JAXEOS_CACHE": "off"}  # which would notice an entry in the source, but not this one
     ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=900)
     assert "used everywhere" in ended.stdout, ended.stderr

@@ -15,12 +15,12 @@ MODEL = {"rows": RANDOM.normal(size=(2, 60)) / 5, "scale": np.array(0.7)}
 X, V = RANDOM.normal(size=13), RANDOM.normal(size=(3, 13))
 
 
-def formula(packed, x, v):
+def formula(model, x, v):
     def term(total, row):
         return lax.cond(row[0] > 0, lambda: total + row[0] * jnp.exp(row[1] * x), lambda: total), None
 
-    total = lax.scan(term, jnp.zeros_like(x), tuple(packed.model["rows"]))[0]
-    return total * v * packed.model["scale"], (total + packed.model["rows"][0, 1]) ** 2, x > 0
+    total = lax.scan(term, jnp.zeros_like(x), tuple(model["rows"]))[0]
+    return total * v * model["scale"], (total + model["rows"][0, 1]) ** 2, x > 0
 
 
 def as_kernel(model, x, v):
@@ -29,7 +29,7 @@ def as_kernel(model, x, v):
 
 def as_it_is(model, x, v):
     with jax.numpy_rank_promotion("allow"):
-        return formula(pack(model), x, v)[:2]
+        return formula(model, x, v)[:2]
 
 
 def loss(function):
@@ -54,7 +54,9 @@ TRANSFORMATIONS = {
     "ensemble": lambda f: jax.vmap(f, (0, None, None))(three(MODEL), X, V),
     "ensembles": lambda f: jax.vmap(jax.vmap(f, (0, None, 0)), (None, 0, None))(three(MODEL), three(X), three(V)),
     "grad of ensemble": lambda f: jax.grad(loss(jax.vmap(f, (0, None, None))), (0, 1))(three(MODEL), X, V),
-    "vmap of grad": lambda f: jax.vmap(jax.vmap(jax.grad(loss(f)), (None, 0, None)), (0, None, 0))(three(MODEL), three(X), three(V)),
+    "vmap of grad": lambda f: jax.vmap(jax.vmap(jax.grad(loss(f)), (None, 0, None)), (0, None, 0))(
+        three(MODEL), three(X), three(V)
+    ),
     "transposed twice": lambda f: jax.linear_transpose(jax.vjp(lambda x: f(MODEL, x, V)[1], X)[1], X)((X,)),
     "no states": lambda f: jax.grad(loss(f))(MODEL, X[:0], V[:, :0]),
 }

@@ -16,14 +16,14 @@ from jaxeos._jax.packed import pack
 ODD = np.array([0.0, -0.0, np.inf, -np.inf, np.nan, 1.0, -1.0, 0.5, -2.5, 3.5, 1e300, -1e300, 750.0, -750.0, 1e-300])
 
 
-def of_each(packed, *arrays, function):
+def of_each(model, *arrays, function):
     """`function` takes the model and one state."""
-    return jax.vmap(lambda *own: function(packed.model, *own), in_axes=-1, out_axes=-1)(*arrays)
+    return jax.vmap(lambda *own: function(model, *own), in_axes=-1, out_axes=-1)(*arrays)
 
 
-def one_by_one(packed, *arrays, function):
+def one_by_one(model, *arrays, function):
     """The same, with the function's loops and branches as they are."""
-    return jax.tree.map(lambda own: jnp.asarray(own)[..., None], function(packed.model, *(own[..., 0] for own in arrays)))
+    return jax.tree.map(lambda own: jnp.asarray(own)[..., None], function(model, *(own[..., 0] for own in arrays)))
 
 
 def natively(function, model, *arrays):
@@ -34,7 +34,7 @@ def natively(function, model, *arrays):
 
 def check(function, model, *arrays, rtol=1e-13):
     with jax.numpy_rank_promotion("allow"):
-        expected = jax.jit(of_each, static_argnames="function")(pack(model), *arrays, function=function)
+        expected = jax.jit(of_each, static_argnames="function")(model, *arrays, function=function)
     found = natively(function, model, *arrays)
     for k, (own, theirs) in enumerate(zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True)):
         assert own.dtype == theirs.dtype and own.shape == theirs.shape
@@ -44,7 +44,15 @@ def check(function, model, *arrays, rtol=1e-13):
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize(
     ("name", "low", "high"),
-    [("exp", -80, 80), ("exp", -1, 1), ("log", 0.5, 2), ("log", 1e-30, 1e30), ("log1p", -0.9, 2), ("expm1", -3, 3), ("tanh", -3, 3)],
+    [
+        ("exp", -80, 80),
+        ("exp", -1, 1),
+        ("log", 0.5, 2),
+        ("log", 1e-30, 1e30),
+        ("log1p", -0.9, 2),
+        ("expm1", -3, 3),
+        ("tanh", -3, 3),
+    ],
 )
 def test_an_elementary_function_is_good_to_a_few_roundings(name, low, high, dtype):
     x = (np.geomspace if low > 0 else np.linspace)(low, high, 1000).astype(dtype)
@@ -57,7 +65,25 @@ def test_an_elementary_function_is_good_to_a_few_roundings(name, low, high, dtyp
 
 
 def test_functions_of_odd_numbers():
-    names = "exp log log1p expm1 tanh sqrt abs sign floor ceil round isfinite isnan square arctan cbrt negative".split()
+    names = [
+        "exp",
+        "log",
+        "log1p",
+        "expm1",
+        "tanh",
+        "sqrt",
+        "abs",
+        "sign",
+        "floor",
+        "ceil",
+        "round",
+        "isfinite",
+        "isnan",
+        "square",
+        "arctan",
+        "cbrt",
+        "negative",
+    ]
     check(lambda _, x: [*(getattr(jnp, name)(x) for name in names), jax.nn.sigmoid(x), x**3, x**-2], (), ODD)
 
 
@@ -83,7 +109,9 @@ def test_moving_and_reducing_arrays(size):
         return moved, padded, reduced, products, jnp.cumsum(a, 0), lax.cummax(v, reverse=True), jnp.exp(weights).sum()
 
     random = np.random.default_rng(size)
-    check(function, random.normal(size=(size, size)), random.normal(size=(size, size, 19)), random.normal(size=(size, 19)))
+    check(
+        function, random.normal(size=(size, size)), random.normal(size=(size, size, 19)), random.normal(size=(size, 19))
+    )
 
 
 @pytest.mark.parametrize("size", [3, 11])
@@ -94,7 +122,13 @@ def test_indices_that_differ_between_states_and_lie_outside(size):
         taken = table[k], table[:, k], a[k], a[k, k], a.at[k].get(mode="fill"), a[fixed], a[fixed, fixed.T].sum(0)
         changed = a.at[k].set(1.0), a.at[:, k].add(a[0]), a[0].at[fixed[0]].add(a[1]), a.at[1].set(a[2])
         windows = lax.dynamic_slice(a, (k, k), (2, 2)), lax.dynamic_update_slice(a, table[:2, :2], (k, k))
-        return taken, changed, windows, jnp.take_along_axis(a, a.argmax(0)[None], 0), lax.select_n(abs(k).astype(jnp.int32) % 3, *a[:3])
+        return (
+            taken,
+            changed,
+            windows,
+            jnp.take_along_axis(a, a.argmax(0)[None], 0),
+            lax.select_n(abs(k).astype(jnp.int32) % 3, *a[:3]),
+        )
 
     random = np.random.default_rng(size)
     k = np.array([*range(-size - 2, size + 2), 2**20])

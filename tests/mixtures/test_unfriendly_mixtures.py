@@ -4,19 +4,16 @@ The systems are padded to one shape, so that the solvers compile once for all of
 """
 
 from collections import Counter, defaultdict
-from functools import cache, partial
 
 import jax
 import numpy as np
 import pytest
 from equilibrium_judge import Judge, Phase
-from mixture_hunt import Hunt, flash_on, hunt, random_systems
+from mixture_hunt import Hunt, hunt, random_systems
 from numpy.testing import assert_allclose
-from padded_mixtures import padded
 
 import jaxeos
 from jaxeos import Status
-from jaxeos.api.envelope import trace_envelope
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxeos.StateWarning")]
 
@@ -26,14 +23,8 @@ WITH_HELIUM = ("Methane", "Helium", "n-Decane")
 DRAWN = [names for names in random_systems(12, seed=11) if len(names) == 3]
 
 
-@cache
-def surfaces():
-    systems = [WET_AIR, WET_CO2, WITH_HELIUM, *DRAWN]
-    return dict(zip(systems, padded([jaxeos.mixture(names) for names in systems]), strict=True))
-
-
 def flash(names, **inputs):
-    return jax.device_get(flash_on(surfaces()[names], **inputs))
+    return jax.device_get(jaxeos.mixture(names).state(**inputs))
 
 
 def verdicts(names, states):
@@ -110,7 +101,7 @@ def test_helium_that_leaves_an_oil_is_found():
 @pytest.mark.parametrize("water", [1e-5, 2e-4, 5e-4, 1e-3, 2e-3, 3e-3])
 def test_the_envelope_of_wet_carbon_dioxide_is_the_edge_of_its_one_phase(water):
     x = np.array([0.96 - water, 0.04, water])
-    envelope = trace_envelope(surfaces()[WET_CO2], x, 1e4, 1e8, "")
+    envelope = jaxeos.mixture(WET_CO2).envelope(x=x)
     states = jax.device_get(envelope.states)
     assert verdicts(WET_CO2, jax.tree.map(lambda a: a[states.q == 1], states)) == {"right"}
     assert envelope.end == "p_max" or states.q[-1] == 0
@@ -120,20 +111,20 @@ def test_the_envelope_of_wet_carbon_dioxide_is_the_edge_of_its_one_phase(water):
 
 
 def test_a_line_that_rises_without_end_has_no_cricondenbar():
-    envelope = trace_envelope(surfaces()[WET_CO2], np.array([0.99, 0.0, 0.01]), 1e4, 1e8, "")
+    envelope = jaxeos.mixture(WET_CO2).envelope(x=[0.99, 0.0, 0.01])
     with pytest.warns(jaxeos.StateWarning, match="no cricondenbar.*p_max"):
         assert np.isnan(envelope.cricondenbar.p)
 
 
 def test_a_sample_of_the_hunt_has_nothing_wrong_and_nothing_missed():
     tally = defaultdict(Counter)
-    hunt({names: partial(flash_on, surfaces()[names]) for names in DRAWN}, 20, 0, tally)
+    hunt(DRAWN, 20, 0, tally)
     counts = sum(tally.values(), Counter())
     assert counts["right"] > 400
     assert not [outcome for outcome in counts if outcome.startswith(("WRONG", "MISSED"))]
 
 
-def test_a_mixture_as_users_make_it_gives_what_the_padded_one_gives():
+def test_a_component_that_is_absent_changes_nothing():
     gas, x = jaxeos.mixture(["CO2", "water"]), np.array([[0.997, 0.003], [0.02, 0.98]])
     inputs = {"p": [15e6, 13e6], "q": [1.0, 0.0]}
     own, twin = gas.state(**inputs, x=x), flash(WET_CO2, **inputs, x=np.insert(x, 1, 0.0, axis=1))

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from speed import coolprop, inputs_for
 
 import jaxeos
 
@@ -22,6 +23,7 @@ slow = pytest.mark.slow
         ("propane", "T,p", 500),
         pytest.param("propane", "T,rho", 3000, marks=slow),
         pytest.param("water", "T,p", 500, marks=slow),
+        *((name, pair, 2000) for name in ("propane", "R134a") for pair in ("p,h", "p,s", "rho,u")),
     ],
 )
 def test_error(name, pair, count):
@@ -40,6 +42,14 @@ def test_two_phases_and_gradients():
     assert_allclose(by_T, PROPANE.state(T=T, p=8e6).cp, rtol=2e-5)
 
 
+@pytest.mark.parametrize("pair", ["p,h", "p,s", "rho,u"])
+def test_a_flow_solvers_pair_against_coolprop(pair):
+    inputs = {name: np.float32(values) for name, values in inputs_for(pair, "Propane", 200).items()}
+    state = PROPANE.state(**inputs, dtype="float32")
+    assert state.T.dtype == np.float32 and 10 < np.sum(state.q > 0) < 100
+    assert_allclose(state.T, coolprop(["T"], jax.tree.map(np.float64, inputs), "Propane")[0], rtol=1e-5)
+
+
 @slow
 def test_with_64_bits_turned_off():
     program = "import jaxeos; rho = jaxeos.fluid('propane').state(T=[250, 400], p=2e6).rho; print(rho.dtype, *rho)"
@@ -52,7 +62,7 @@ def test_with_64_bits_turned_off():
 @pytest.mark.parametrize(
     ("inputs", "message"),
     [
-        ({"p": 1e5, "h": 1e5, "dtype": "float32"}, "needs 64 bits"),
+        ({"s": 1e3, "h": 1e5, "dtype": "float32"}, "needs 64 bits"),
         ({"T": 300, "p": 1e5, "dtype": "half"}, "dtype must"),
     ],
 )

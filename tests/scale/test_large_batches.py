@@ -1,4 +1,4 @@
-"""A large batch takes shortcuts. It must end as the same states do in small batches, hard and bad ones included."""
+"""A large batch is shared among threads. It must end as its states do in small ones, hard and bad included."""
 
 import warnings
 
@@ -23,16 +23,9 @@ def compare(name, pair, count=5000):
         warnings.simplefilter("ignore", jaxeos.StateWarning)
         large = fluid.state(**inputs)
     assert large.status.max() <= max(jaxeos.Status)
-    # Next to the critical point, and exactly on a saturation line, rounding decides, and the two forms of α differ.
-    clear = np.append(np.abs(truth["T"] / float(fluid.critical_point().T) - 1) > 5e-3, [True] * 4)
-    assert_array_equal(large.status[clear], small["status"][clear])
-    assert_allclose(large.T[clear], small["T"][clear], rtol=1e-9)
-    # Under a very thin vapour the density of two phases hangs on the last digits of q.
-    split = clear & ~np.isnan(large.q + small["q"])
-    assert_allclose(large.q[split], small["q"][split], atol=1e-9)
-    assert_allclose(large.rho[clear & ~split], small["rho"][clear & ~split], rtol=1e-6)
-    assert np.mean(large.phase != small["phase"]) < 0.01
-    assert np.mean(large.ok[clear]) > 0.99
+    for output in ("status", "phase", "T", "rho", "q"):
+        assert_array_equal(getattr(large, output), small[output])
+    assert np.mean(large.ok) > 0.99
 
 
 def test_from_density():
@@ -47,7 +40,7 @@ def test_other_pairs(name, pair):
 
 @pytest.mark.slow
 def test_a_gradient_by_the_coefficients_is_the_sum_of_its_parts():
-    """The last state is bad, and is also what fills up the last block."""
+    """The last state is bad."""
 
     @eqx.filter_jit
     @eqx.filter_grad

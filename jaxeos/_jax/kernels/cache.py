@@ -7,7 +7,6 @@ import pickle
 import sys
 import tempfile
 import time
-import types
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -62,6 +61,10 @@ def store(key: str | None, item: object) -> None:
         _make_room(folder)
 
 
+def is_off(variable: str) -> bool:
+    return os.environ.get(variable, "").lower() in ("0", "off", "false", "no")
+
+
 def _make_room(folder: Path) -> None:
     total = 0
     for entry in sorted(os.scandir(folder), key=lambda own: -own.stat().st_mtime):
@@ -73,7 +76,7 @@ def _make_room(folder: Path) -> None:
 def _folder() -> Path:
     """It raises if there is to be no cache. JAX's own settings are followed, and never changed."""
     own, of_jax = os.environ.get("JAXEOS_CACHE", ""), jax.config.values["jax_compilation_cache_dir"]
-    if own.lower() in ("0", "off", "false", "no") or not (own or jax.config.values["jax_enable_compilation_cache"]):
+    if is_off("JAXEOS_CACHE") or not (own or jax.config.values["jax_enable_compilation_cache"]):
         raise FileNotFoundError
     if own or (of_jax and "://" not in of_jax):
         home = Path(own or of_jax).expanduser()
@@ -101,8 +104,7 @@ def _versions() -> bytes:
 
 class _OfKnownCode(pickle.Pickler):
     def reducer_override(self, item: Any) -> Any:
-        if isinstance(item, type | types.FunctionType):
-            package = item.__module__.partition(".")[0]
-            if package not in _PACKAGES and package not in sys.stdlib_module_names - {"__main__"}:
-                raise pickle.PicklingError(item)
+        package = getattr(item, "__module__", "builtins").partition(".")[0]
+        if package not in (*_PACKAGES, "builtins", "copyreg", "functools"):
+            raise pickle.PicklingError(package)
         return NotImplemented

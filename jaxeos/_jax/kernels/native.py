@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,26 +18,10 @@ import numpy as np
 from jax import Array
 
 from jaxeos._jax.kernels import cache as disk
-from jaxeos._jax.slots import Slot
+from jaxeos._jax.slots import CallLayout, Slot
 
-_INSTRUCTIONS_PER_PIECE = 2_000_000  # states times the kernel's length: about 0.1 ms, which is worth a thread
-_MOST_PIECES = 64
-
-# Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Otherwise it hands every result's
-# pages back to the kernel, and faulting them in again takes as long as computing the states.
-np.empty(30 * 2**20, np.uint8)
-
-
-class Batch(NamedTuple):
-    """The states of one call. With `members`, the outputs and the inputs that are `mapped` have a first axis for them."""
-
-    shape: tuple[int, ...]
-    members: int | None
-    mapped: tuple[bool, ...]
-
-    def shape_of(self, slot: Slot) -> tuple[int, ...]:
-        """For an output."""
-        return (*(() if self.members is None else (self.members,)), *slot.shape, *(() if slot.is_shared else self.shape))
+_WORK_OF_A_PIECE = 2e6  # states times the kernel's instructions: about 0.2 ms, the time that a thread takes to start
+_MOST_PIECES, _MOST_LANES = 64, 16
 
 
 class Native:
@@ -48,35 +32,37 @@ class Native:
         run, self._handler = entry_points(name, code)
         self.run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(run)
 
-    def job(self, inputs: Sequence[Slot], outputs: Sequence[Slot], wanted: Sequence[bool], batch: Batch) -> np.ndarray:
+    def job(self, layout: CallLayout) -> np.ndarray:
         """What `llvm.driver` describes, with zeros for the addresses.
 
         The pieces do not depend on the number of cores, so neither does the rounding of a sum.
         """
-        states, members = math.prod(batch.shape), 1 if batch.members is None else batch.members
-        worth = states * self.instructions // _INSTRUCTIONS_PER_PIECE
-        length = max(-(-states // (16 * min(max(worth, 1), _MOST_PIECES))), 1) * 16
-        pieces = max(-(-states // length), 1)
-        worth = members * max(states, 8) * self.instructions // _INSTRUCTIONS_PER_PIECE
-        job = [members, states, pieces, length, min(worth, members * pieces, _cores())]
-        for slot, is_mapped in zip(inputs, batch.mapped, strict=True):
-            job += [0, slot.bytes * (1 if slot.is_shared else states) * is_mapped, 0 if slot.is_shared else length * slot.dtype.itemsize]
-        for slot, is_wanted in zip(outputs, wanted, strict=True):
-            steps = (slot.bytes * pieces, slot.bytes) if slot.is_shared else (slot.bytes * states, length * slot.dtype.itemsize)
-            job += [0, *(step * is_wanted for step in steps)]
+        states, members = math.prod(layout.states), 1 if layout.members is None else layout.members
+        work = max(states, _MOST_LANES) * self.instructions / _WORK_OF_A_PIECE
+        length = _MOST_LANES * math.ceil(max(states, 1) / _MOST_LANES / min(max(int(work), 1), _MOST_PIECES))
+        pieces = max(math.ceil(states / length), 1)
+        job = [members, states, pieces, length, min(int(members * work), members * pieces, _cores())]
+
+        def strides(slot: Slot, *, is_sum: bool) -> tuple[int, int]:
+            if not slot.is_shared:
+                return slot.bytes * states, length * slot.dtype.itemsize
+            return (slot.bytes * pieces, slot.bytes) if is_sum else (slot.bytes, 0)
+
+        for slot, is_mapped in zip(layout.inputs, layout.mapped, strict=True):
+            by_member, by_piece = strides(slot, is_sum=False)
+            job += 0, by_member * is_mapped, by_piece
+        for slot, is_wanted in zip(layout.outputs, layout.wanted, strict=True):
+            job += 0, *(own * is_wanted for own in strides(slot, is_sum=True))
         return np.array(job, np.int64)
 
-    def within_xla(
-        self, inputs: Sequence[Slot], outputs: Sequence[Slot], wanted: Sequence[bool], batch: Batch, arrays: Sequence[Array]
-    ) -> list[Array]:
-        job = self.job(inputs, outputs, wanted, batch)
-        used = np.array([*[True] * len(inputs), *wanted])
+    def within_xla(self, layout: CallLayout, arrays: Sequence[Array]) -> list[Array]:
+        job, used = self.job(layout), np.array([*[True] * len(arrays), *layout.wanted])
         job[5::3] = np.cumsum(used) * used
-        kept, axis = list(compress(outputs, wanted)), int(batch.members is not None)
-        partial_sums = [own._replace(shape=(job[2], *own.shape)) if own.is_shared else own for own in kept]
-        shapes = [jax.ShapeDtypeStruct(batch.shape_of(own), own.dtype) for own in partial_sums]
-        # As 32-bit words, since JAX may be set to have no wider ones.
-        results = jax.ffi.ffi_call(_registered(self.name, self._handler), shapes)(jnp.asarray(job.view(np.uint32)), *arrays)
+        kept, axis = list(compress(layout.outputs, layout.wanted)), int(layout.members is not None)
+        by_piece = [own._replace(shape=(int(job[2]), *own.shape)) if own.is_shared else own for own in kept]
+        shapes = [jax.ShapeDtypeStruct(layout.shape_of(own), own.dtype) for own in by_piece]
+        words = jnp.asarray(job.view(np.uint32))  # JAX may be set to have no wider integers
+        results = jax.ffi.ffi_call(_registered(self.name, self._handler), shapes)(words, *arrays)
         return [own.sum(axis) if slot.is_shared else own for own, slot in zip(results, kept, strict=True)]
 
 
@@ -104,7 +90,7 @@ def compiled(jaxpr: Callable[[], Any], inputs: Sequence[Slot], outputs: Callable
 
 
 def _is_wanted() -> bool:
-    return os.environ.get("JAXEOS_NATIVE", "").lower() not in ("0", "off", "false", "no")
+    return not disk.is_off("JAXEOS_NATIVE")
 
 
 def _guarded(make: Callable[[], Native | None]) -> Native | None:

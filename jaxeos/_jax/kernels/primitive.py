@@ -1,55 +1,44 @@
-"""A kernel as one operation of JAX. Its derivatives are kernels too, and `vmap` only enlarges its batch."""
+"""A kernel as one primitive of JAX. Its derivatives are kernels too, and `vmap` only enlarges its batch.
+
+Only `operation` imports this, and does without it if that fails.
+"""
 
 import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir, partial_eval
 
 from jaxeos._jax.kernels import sharding
-from jaxeos._jax.kernels.native import Batch, Native
-from jaxeos._jax.kernels.programs import Cotangent, Mask, Program, Tangent, is_float, merged, program_of
-from jaxeos._jax.slots import Slot
-
-
-class Call(NamedTuple):
-    """The states have `rank` axes. For `members` and `mapped` see `Batch`. Only the `wanted` outputs are given."""
-
-    program: Program
-    rank: int
-    members: int | None
-    mapped: Mask
-    wanted: Mask
-
-    def __repr__(self) -> str:
-        return f"{type(self.program).__name__}({self.program.root.function.__name__})"
-
-    @property
-    def outputs(self) -> list[Slot]:
-        return list(compress(self.program.outputs, self.wanted))
-
-    def of_states(self, arrays: Sequence[Any]) -> list[Any]:
-        return [own for own, slot in zip(arrays, self.program.inputs, strict=True) if not slot.is_shared]
-
-    def batch(self, arrays: Sequence[Any]) -> Batch:
-        shape = self.of_states(arrays)[0].shape
-        return Batch(shape[len(shape) - self.rank :], self.members, self.mapped)
-
+from jaxeos._jax.kernels.operation import Call
+from jaxeos._jax.kernels.programs import Cotangent, Function, Mask, Tangent, merged, program_of
+from jaxeos._jax.packed import pack
 
 _kernel_p = Primitive("jaxeos_kernel")
 _kernel_p.multiple_results = True
 
 
 def bind(call: Call, arrays: Sequence[Any]) -> list[Array]:
-    if call.program.has_effects:
-        return _by_xla(call, arrays)
     return _kernel_p.bind(*sharding.varying_alike(arrays), call=call) if any(call.wanted) else []
+
+
+def try_out() -> None:
+    """Raise if this JAX cannot differentiate, batch, prune or lower the primitive."""
+    x = jax.ShapeDtypeStruct((2,), np.dtype(np.float32))
+    program = program_of(Function, _pair, (), pack(()).structure, jax.tree.structure((x,)), (((), x.dtype),), False)
+    call = Call(program, 0, None, (False,), (True, True))
+    jax.jit(jax.vmap(jax.value_and_grad(lambda x: bind(call, [x])[0]))).lower(x)
+
+
+def _pair(_: object, x: Array) -> tuple[Array, Array]:
+    return lax.neg(x), x
 
 
 @partial(jax.jit, static_argnames="call")
@@ -63,83 +52,66 @@ def _at_once(*arrays: Array, call: Call) -> list[Array]:
 
 
 def _types(*types: Any, call: Call) -> list[Any]:
-    batch, like = call.batch(types), sharding.most_divided(call.of_states(types), call.rank)
-    return [sharding.typed_like(like, batch.shape_of(own), own.dtype, call.rank * (not own.is_shared)) for own in call.outputs]
-
-
-def _by_xla(call: Call, arrays: Sequence[Array]) -> list[Array]:
-    batch = call.batch(arrays)
-    if not math.prod(batch.shape):
-        return [jnp.zeros(batch.shape_of(own), own.dtype) for own in call.outputs]
-
-    def of_one_member(*arrays: Array) -> list[Array]:
-        pairs = zip(arrays, call.program.inputs, strict=True)
-        flat = [own if slot.is_shared else own.reshape(*slot.shape, math.prod(batch.shape)) for own, slot in pairs]
-        return list(compress(call.program(*flat), call.wanted))
-
-    axes = [0 if own else None for own in call.mapped]
-    compute = of_one_member if call.members is None else jax.vmap(of_one_member, axes, axis_size=call.members)
-    return [own.reshape(batch.shape_of(slot)) for own, slot in zip(compute(*arrays), call.outputs, strict=True)]
-
-
-def _by_machine_code(native: Native, call: Call, arrays: Sequence[Array]) -> list[Array]:
-    return native.within_xla(call.program.inputs, call.program.outputs, call.wanted, call.batch(arrays), arrays)
+    like = sharding.most_divided(call.of_states(types), call.rank)
+    layout = call.layout(like.shape)
+    return [
+        sharding.typed_like(like, layout.shape_of(own), own.dtype, call.rank * (not own.is_shared))
+        for own in call.outputs
+    ]
 
 
 def _lowered(is_cpu: bool, context: Any, *operands: Any, call: Call) -> Any:
     """An exported program must run in other processes, and so takes no machine code of this one."""
-    is_local = is_cpu and not context.module_context.lowering_parameters.for_export
-    compute = partial(_by_machine_code, native) if is_local and (native := call.program.native) else _by_xla
+    native = call.program.native if is_cpu and not context.module_context.lowering_parameters.for_export else None
+
+    def compute(arrays: Sequence[Array]) -> list[Array]:
+        if native is None:
+            return call.written_out(arrays)
+        return native.within_xla(call.layout(call.of_states(arrays)[0].shape), arrays)
 
     def on_all_devices(*arrays: Array) -> list[Array]:
         with jax.enable_x64(call.program.root.has_64_bits):
-            return sharding.over_devices(partial(compute, call), arrays, call.program.inputs, call.outputs, call.rank)
+            return sharding.over_devices(compute, arrays, call.program.inputs, call.outputs, call.rank)
 
     return mlir.lower_fun(on_all_devices, multiple_results=True)(context, *operands)
 
 
-def _zero(array: Any) -> Any:
-    return ad.Zero(jax.typeof(array).to_tangent_aval())
-
-
-def _jvp(arrays: Any, tangents: Any, *, call: Call) -> Any:
-    results = bind(call, arrays)
-    return results, tangents_of(call, arrays, tangents, results)
-
-
-def tangents_of(call: Call, arrays: Sequence[Any], tangents: Sequence[Any], like: Sequence[Any]) -> list[Any]:
-    """Of the call's results, which are `like` these."""
+def _jvp(arrays: Any, tangents: Any, *, call: Call) -> tuple[list[Array], list[Any]]:
     moving = tuple(type(own) is not ad.Zero for own in tangents)
-    chosen = tuple(is_wanted and is_float(own) for is_wanted, own in zip(call.wanted, call.program.outputs, strict=True))
-    program, mapped = program_of(Tangent, call.program, moving, chosen), (*call.mapped, *compress(call.mapped, moving))
-    derived = call._replace(program=program, mapped=mapped, wanted=(True,) * sum(chosen))
-    results = bind(derived, [*arrays, *compress(tangents, moving)])
-    return merged(list(compress(chosen, call.wanted)), results, list(map(_zero, like)))
+    floats = [jnp.issubdtype(own.dtype, jnp.floating) for own in call.outputs]
+    program = program_of(Tangent, call.program, moving, _narrowed(call.wanted, floats))
+    mapped = *call.mapped, *compress(call.mapped, moving)
+    derived = call._replace(program=program, mapped=mapped, wanted=(True,) * sum(floats))
+    results, slopes = bind(call, arrays), bind(derived, [*arrays, *compress(tangents, moving)])
+    return results, merged(floats, slopes, [ad.Zero(jax.typeof(own).to_tangent_aval()) for own in results])
+
+
+def _narrowed(mask: Mask, kept: Sequence[bool]) -> Mask:
+    """`kept` has an entry for each place of the mask."""
+    return tuple(merged(mask, kept, mask))
 
 
 def _transpose(cotangents: Any, *arrays: Any, call: Call) -> list[Any]:
     """A tangent and a cotangent are each other's transposes."""
-    program, count = call.program, len(call.program.moving)  # type: ignore[attr-defined]
+    program = call.program
     assert isinstance(program, Tangent | Cotangent)
-    unknown = [ad.is_undefined_primal(own) for own in arrays]
-    seeded = merged(call.wanted, [type(own) is not ad.Zero for own in cotangents], [False] * len(call.wanted))
+    count, unknown = len(program.moving), [ad.is_undefined_primal(own) for own in arrays]
+    seeded = _narrowed(call.wanted, [type(own) is not ad.Zero for own in cotangents])
     seeds = [own for own in cotangents if type(own) is not ad.Zero]
     if not seeds:
         return [None] * len(arrays)
 
-    def narrowed(mask: Mask, kept: Sequence[bool]) -> Mask:
-        return tuple(merged(mask, kept, mask))
-
     if isinstance(program, Tangent):
-        masks = narrowed(program.moving, unknown[count:]), narrowed(program.chosen, seeded)
+        masks = _narrowed(program.moving, unknown[count:]), _narrowed(program.chosen, seeded)
     else:
-        masks = narrowed(program.moving, seeded), narrowed(program.chosen, unknown[count:])
+        masks = _narrowed(program.moving, seeded), _narrowed(program.chosen, unknown[count:])
     program = program_of(Cotangent if isinstance(program, Tangent) else Tangent, program.program, *masks)
     has_members = call.members is not None
     mapped = (*call.mapped[:count], *[has_members] * len(seeds))
-    results = bind(call._replace(program=program, mapped=mapped, wanted=(True,) * sum(unknown)), [*arrays[:count], *seeds])
-    pairs = zip(results, compress(call.mapped, unknown), strict=True)
-    return merged(unknown, [own.sum(0) if has_members and not is_mapped else own for own, is_mapped in pairs], [None] * len(arrays))
+    transposed = call._replace(program=program, mapped=mapped, wanted=(True,) * sum(unknown))
+    pairs = zip(bind(transposed, [*arrays[:count], *seeds]), compress(call.mapped, unknown), strict=True)
+    results = [own.sum(0) if has_members and not is_mapped else own for own, is_mapped in pairs]
+    return merged(unknown, results, [None] * len(arrays))
 
 
 def _batch(arrays: Any, axes: Any, *, call: Call) -> tuple[list[Array], list[int]]:
@@ -154,7 +126,9 @@ def _batch(arrays: Any, axes: Any, *, call: Call) -> tuple[list[Array], list[int
                 array, own_axis = jnp.broadcast_to(array, (size, *array.shape)), 0
             return jnp.moveaxis(array, own_axis, -1 - call.rank)
 
-        arrays = [own if slot.is_shared else joined(own, axis) for own, axis, slot in zip(arrays, axes, inputs, strict=True)]
+        arrays = [
+            own if slot.is_shared else joined(own, axis) for own, axis, slot in zip(arrays, axes, inputs, strict=True)
+        ]
         results = bind(call._replace(rank=call.rank + 1), arrays)
         return results, [own.ndim - 1 - call.rank for own in results]
 
@@ -178,9 +152,9 @@ def _drop_unused(used: list[bool], *arguments: Any) -> tuple[list[bool], Any]:
     equation = arguments[-1]  # JAX 0.12 passes one argument more than 0.10, before this one
     if not any(used):
         return [False] * len(equation.invars), None
-    call = equation.params["call"]
-    call = call._replace(wanted=tuple(merged(call.wanted, used, call.wanted)))
-    return [True] * len(equation.invars), equation.replace(outvars=list(compress(equation.outvars, used)), params={"call": call})
+    call, outputs = equation.params["call"], list(compress(equation.outvars, used))
+    pruned = equation.replace(outvars=outputs, params={"call": call._replace(wanted=_narrowed(call.wanted, used))})
+    return [True] * len(equation.invars), pruned
 
 
 _kernel_p.def_impl(_at_once)

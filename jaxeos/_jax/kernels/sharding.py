@@ -31,7 +31,9 @@ def over_devices(
     spec = _with_automatic_axes(declared, mesh, like.shape[like.ndim - rank :])
 
     def specs(arrays: Sequence[Any], slots: Sequence[Slot], own: tuple[Any, ...]) -> list[PartitionSpec]:
-        return [_ending_with(array.ndim, () if slot.is_shared else own) for array, slot in zip(arrays, slots, strict=True)]
+        return [
+            _ending_with(array.ndim, () if slot.is_shared else own) for array, slot in zip(arrays, slots, strict=True)
+        ]
 
     def on_one_device(*arrays: Array) -> list[Array]:
         divided = tuple(jax.tree.leaves(spec))
@@ -39,7 +41,9 @@ def over_devices(
         return [lax.psum(own, divided) if slot.is_shared and divided else own for own, slot in pairs]
 
     if mesh.explicit_axes:
-        arrays = jax.sharding.reshard(list(arrays), [NamedSharding(mesh, own) for own in specs(arrays, inputs, declared)])
+        arrays = jax.sharding.reshard(
+            list(arrays), [NamedSharding(mesh, own) for own in specs(arrays, inputs, declared)]
+        )
     shapes = jax.eval_shape(function, [jax.ShapeDtypeStruct(own.shape, own.dtype) for own in arrays])
     in_specs, out_specs = tuple(specs(arrays, inputs, spec)), specs(shapes, outputs, spec)
     return jax.shard_map(on_one_device, mesh=mesh, in_specs=in_specs, out_specs=out_specs, check_vma=False)(*arrays)
@@ -59,7 +63,10 @@ def varying_alike(arrays: Sequence[Any]) -> Sequence[Any]:
     """Within `shard_map`, an operation's operands must all be marked as differing along the same axes of the mesh."""
     axes = [jax.typeof(own).manual_axis_type.varying for own in arrays]
     union = frozenset().union(*axes)
-    return [own if union == has else lax.pcast(own, tuple(union - has), to="varying") for own, has in zip(arrays, axes, strict=True)]
+    return [
+        own if union == has else lax.pcast(own, tuple(union - has), to="varying")
+        for own, has in zip(arrays, axes, strict=True)
+    ]
 
 
 def _of_states(like: Any, rank: int) -> tuple[Any, ...]:

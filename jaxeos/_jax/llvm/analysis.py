@@ -1,32 +1,65 @@
 """What must be known of a jaxpr before it is translated: what varies, what is needed, and what is only added up."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from jax.extend.core import Literal, jaxprs_in_params
+from jax.extend.core import Literal
 
 from jaxeos._jax.llvm.array_rules import REARRANGEMENTS, numbered
 from jaxeos._jax.llvm.tensors import Tensor
 
 Jaxpr = Any  # open or closed; from JAX 0.12 on the two are one class
 
-CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr", "checkpoint": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+CALLS = {
+    "jit": "jaxpr",
+    "closed_call": "call_jaxpr",
+    "remat2": "jaxpr",
+    "checkpoint": "jaxpr",
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+}
+
+EMPTY = ("empty", "empty2")
 
 
 def opened(jaxpr: Jaxpr) -> Jaxpr:
     return getattr(jaxpr, "jaxpr", jaxpr)
 
 
-def size_of(jaxpr: Jaxpr, most: int) -> int:
-    """How many equations it has, with those of its parts; the count may stop at `most`."""
-    size = 0
-    for equation in opened(jaxpr).eqns:
-        size += 1 + sum(size_of(part, most - size) for part in jaxprs_in_params(equation.params))
-        if size >= most:
-            break
-    return size
+def fingerprint(closed: Jaxpr) -> Hashable:
+    """Equal for the copies that JAX makes of one jaxpr."""
+    jaxpr = opened(closed)
+    numbers: dict[int, int] = {}
+
+    def named(variable: Any) -> Hashable:
+        shape, dtype = variable.aval.shape, variable.aval.dtype
+        if isinstance(variable, Literal):
+            return np.asarray(variable.val, dtype).tobytes(), shape, dtype
+        return numbers.setdefault(id(variable), len(numbers)), shape, dtype
+
+    def described(own: Any) -> Hashable:
+        if isinstance(own, tuple):
+            return tuple(map(described, own))
+        return fingerprint(own) if hasattr(opened(own), "eqns") else own if isinstance(own, Hashable) else id(own)
+
+    steps = [tuple(map(named, (*jaxpr.constvars, *jaxpr.invars))), tuple(map(id, getattr(closed, "consts", ())))]
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        parameters = (equation.params[CALLS[name]],) if name in CALLS else tuple(equation.params.items())
+        steps.append((name, described(parameters), tuple(map(named, (*equation.invars, *equation.outvars)))))
+    return *steps, tuple(map(named, jaxpr.outvars))
+
+
+def undefined_outputs(jaxpr: Jaxpr) -> list[bool]:
+    """Which are mere placeholders, as JAX gives in one branch for what the other keeps for its derivative."""
+    jaxpr, empty = opened(jaxpr), set()
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        if name in EMPTY or (name == "broadcast_in_dim" and id(equation.invars[0]) in empty):
+            empty.add(id(equation.outvars[0]))
+    return [id(own) in empty for own in jaxpr.outvars]
 
 
 def varying_outputs(jaxpr: Jaxpr, inputs: Sequence[bool]) -> list[bool]:

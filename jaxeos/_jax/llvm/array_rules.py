@@ -18,6 +18,8 @@ _SHIFT = np.dtype(np.int32)  # vectors of these are quicker to multiply and comp
 
 
 def _broadcast(x: np.ndarray, shape: Shape, axes: Sequence[int]) -> np.ndarray:
+    if x.size == math.prod(shape):
+        return x.reshape(shape)
     return np.broadcast_to(x.reshape([x.shape[axes.index(k)] if k in axes else 1 for k in range(len(shape))]), shape)
 
 
@@ -85,7 +87,11 @@ def last(tensor: Tensor, axes: Sequence[int]) -> Tensor:
 
 def _neutral(name: str, dtype: np.dtype) -> Any:
     if name in ("max", "min") and dtype != BOOL:
-        return (-np.inf if name == "max" else np.inf) if dtype.kind == "f" else getattr(np.iinfo(dtype), "min" if name == "max" else "max")
+        return (
+            (-np.inf if name == "max" else np.inf)
+            if dtype.kind == "f"
+            else getattr(np.iinfo(dtype), "min" if name == "max" else "max")
+        )
     return np.invert(dtype.type(0)) if name == "and" else name in ("mul", "min")
 
 
@@ -97,7 +103,11 @@ def _reduce(name: str, code: Code, operands: list[Tensor], p: Parameters) -> Ten
     else:
         start = Tensor.constant(code, _neutral(name, x.dtype), x.dtype)
     assert rule is not None
-    return folded(code, lambda a, b: [rule(a, b)], [start], [terms])[0] if terms.shape[-1] else start.broadcast(terms.shape[:-1])
+    return (
+        folded(code, lambda a, b: [rule(a, b)], [start], [terms])[0]
+        if terms.shape[-1]
+        else start.broadcast(terms.shape[:-1])
+    )
 
 
 def _cumulate(name: str, code: Code, operands: list[Tensor], p: Parameters) -> Tensor:
@@ -119,7 +129,9 @@ def _place_of_extreme(relation: str, code: Code, operands: list[Tensor], p: Para
         return [better.select(term, best), better.select(k, place)]
 
     starts = [terms.viewed(terms.places[..., 0]), Tensor.constant(code, 0, dtype)]
-    return folded(code, combine, starts, [terms, Tensor.constant(code, range(terms.shape[-1]), dtype).broadcast(terms.shape)])[1]
+    return folded(
+        code, combine, starts, [terms, Tensor.constant(code, range(terms.shape[-1]), dtype).broadcast(terms.shape)]
+    )[1]
 
 
 def _dot(code: Code, operands: list[Tensor], p: Parameters) -> Tensor:
@@ -162,7 +174,9 @@ class _Window(NamedTuple):
 
 def _moved(highest: int, stride: int, shift: Value, start: Value) -> Value:
     start = start if start.dtype.itemsize >= 4 else convert(start, _SHIFT)
-    return shift + convert(extreme("lt", extreme("gt", start, start.like(0)), start.like(highest)), _SHIFT) * stride
+    if start.most > highest:
+        start = extreme("lt", extreme("gt", start, start.like(0)), start.like(highest))
+    return shift + convert(start, _SHIFT) * stride
 
 
 def _is_within(highest: int, counts: Value, start: Value) -> Value:
@@ -182,7 +196,9 @@ def _indexed(shape: Shape, sizes: Shape, indices: Tensor, p: Parameters) -> _Win
     along = dict(zip(inner, window_axes, strict=True))
     along |= {axis: outer[source] for axis, source in zip(batch_axes, batch_sources, strict=True)}
     fixed = [grid[along[axis]] if axis in along else np.zeros(shape, int) for axis in range(len(sizes))]
-    starts = {axis: indices.viewed(np.expand_dims(indices.places[..., k], window_axes)) for k, axis in enumerate(started)}
+    starts = {
+        axis: indices.viewed(np.expand_dims(indices.places[..., k], window_axes)) for k, axis in enumerate(started)
+    }
     return _Window(sizes, fixed, starts, p["mode"].name != "FILL_OR_DROP")
 
 
@@ -222,7 +238,10 @@ def _updated(code: Code, x: Tensor, updates: Tensor, window: _Window, merge: Rul
     parts = [Tensor.constant(code, fixed, _SHIFT), shift, counts]
     targets = elementwise(code, lambda a, b, inside: inside.select(a + b, -1), updates.shape, _SHIFT, parts)
     own = Tensor.constant(code, in_order(x.shape)[..., None], _SHIFT)
-    terms = [each.broadcast((*x.shape, updates.places.size)) for each in (own, targets.reshaped((-1,)), updates.reshaped((-1,)))]
+    terms = [
+        each.broadcast((*x.shape, updates.places.size))
+        for each in (own, targets.reshaped((-1,)), updates.reshaped((-1,)))
+    ]
     return folded(code, lambda old, a, b, new: [a.compared("eq", b).select(merge(old, new), old)], [x], terms)[0]
 
 

@@ -1,7 +1,7 @@
 """The entry points of a kernel: they share its pieces among threads, for Python and for XLA.
 
 A job is an array of 64-bit integers: the five of `HEAD`, and then for each array its address and how many bytes further
-it starts for each member and for each piece.
+it starts for each member and for each piece. A negative address counts the bytes from the job itself.
 """
 
 from jaxeos._jax.llvm.ir import Module
@@ -48,7 +48,11 @@ locate:
   %i = phi i64 [0, %next], [%following, %locate]
   %tripled = mul i64 %i, 3
   %row = getelementptr i64, ptr %job, i64 %tripled
-  %base = call i64 @entry(ptr %row, i64 5)
+  %given = call i64 @entry(ptr %row, i64 5)
+  %is.relative = icmp slt i64 %given, 0
+  %job.address = ptrtoint ptr %job to i64
+  %behind.job = sub i64 %job.address, %given
+  %base = select i1 %is.relative, i64 %behind.job, i64 %given
   %by.member = call i64 @entry(ptr %row, i64 6)
   %by.piece = call i64 @entry(ptr %row, i64 7)
   %for.member = mul i64 %member, %by.member

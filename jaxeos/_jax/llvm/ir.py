@@ -6,7 +6,9 @@ then has only to choose instructions, which is the quick part of its work.
 """
 
 import itertools
+import math
 import operator
+import struct
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,16 +27,14 @@ class UnsupportedError(Exception):
 class Value:
     """`text` names it in `code`. `line` defines it from `operands`, in the scope at `depth`."""
 
-    __slots__ = ("code", "constant", "depth", "dtype", "is_used", "line", "operands", "text", "varies")
+    __slots__ = ("code", "constant", "depth", "dtype", "is_used", "line", "most", "operands", "text", "type", "varies")
 
     def __init__(self, code: "Code", text: str, dtype: np.dtype, varies: bool = False, constant: Any = None) -> None:
         self.code, self.text, self.dtype, self.varies, self.constant = code, text, dtype, varies, constant
+        self.type = code.module.types[varies].get(dtype) or code.module.type_of(dtype, varies)
         self.depth, self.line, self.is_used = 0, "", False
         self.operands: Sequence[Value] = ()
-
-    @property
-    def type(self) -> str:
-        return self.code.module.type_of(self.dtype, self.varies)
+        self.most = math.inf  # if finite, it is known to lie between zero and this
 
     def __str__(self) -> str:
         return f"{self.type} {self.text}"
@@ -74,7 +74,10 @@ class Value:
     def __and__(self, other: Any) -> "Value":
         if (other := self.like(other)).constant is not None and self.dtype == BOOL:
             return self if other.constant else other
-        return self._binary("", "and", operator.and_, other)
+        result = self._binary("", "and", operator.and_, other)
+        if other.constant is not None and other.constant >= 0:
+            result.most = other.constant
+        return result
 
     def __or__(self, other: Any) -> "Value":
         if (other := self.like(other)).constant is not None and self.dtype == BOOL:
@@ -130,12 +133,13 @@ class Module:
     def __init__(self, lanes: int, reserved: int) -> None:
         self.lanes, self.scratch_bytes, self.instructions = lanes, reserved, 0
         self.definitions: dict[Hashable, str] = {}
+        self.types = _TYPES, {dtype: f"<{lanes} x {name}>" for dtype, name in _TYPES.items()}
         self.serials = itertools.count()
 
     def type_of(self, dtype: np.dtype, varies: bool) -> str:
-        if (name := _TYPES.get(dtype)) is None:
+        if dtype not in _TYPES:
             raise UnsupportedError(f"the type {dtype}")
-        return f"<{self.lanes} x {name}>" if varies else name
+        return self.types[varies][dtype]
 
     def reserve(self, size: int) -> int:
         start = -(-self.scratch_bytes // 64) * 64
@@ -167,9 +171,11 @@ class Code:
     """One function while it is being written. Its first argument is the scratch memory."""
 
     def __init__(self, module: Module) -> None:
-        self.module, self.scratch = module, Value(self, "%scratch", POINTER)
+        self.module = module
+        self.scratch = Value(self, "%scratch", POINTER)
         self.known: dict[Hashable, Any] = {}
         self.vacant: defaultdict[int, list[int]] = defaultdict(list)  # places in the scratch memory, by size
+        self.postponed: Any = None  # work that is written when something needs it, or might disturb it
         self._scopes, self._names = [_Scope(is_loop=False)], itertools.count()
 
     @property
@@ -178,21 +184,21 @@ class Code:
 
     def constant(self, number: Any, dtype: np.dtype) -> Value:
         number = dtype.type(number)
-        if dtype.kind == "f":
-            text = "0x" + np.array(number, ">f8").tobytes().hex().upper()
-        else:
-            text = str(number).lower()
+        text = "0x" + struct.pack(">d", number).hex() if dtype.kind == "f" else str(number).lower()
         return Value(self, text, dtype, False, number)
 
     def apply(self, template: str, fold: Callable[..., Any] | None, dtype: np.dtype, *operands: Value) -> Value:
-        """An instruction on each lane. In the template T is the first operand's type, and R the result's."""
-        if fold is not None and all(own.constant is not None for own in operands):
+        """An instruction on each lane. In the template T is the first operand's type, and R the result's.
+
+        `fold` computes it from one or two constants.
+        """
+        if fold is not None and operands[0].constant is not None and operands[-1].constant is not None:
             with np.errstate(all="ignore"):
                 return self.constant(fold(*(own.constant for own in operands)), dtype)
-        if varies := any(own.varies for own in operands):
-            operands = tuple(own.spread() for own in operands)
+        if varies := True in [own.varies for own in operands]:
+            operands = tuple([own if own.varies else own.spread() for own in operands])
         result = self.module.type_of(dtype, varies)
-        line = template.format(*(own.text for own in operands), T=operands[0].type, R=result)
+        line = template.format(*[own.text for own in operands], T=operands[0].type, R=result)
         return self.pure(line, dtype, varies, *operands)
 
     def pure(self, line: str, dtype: np.dtype, varies: bool, *operands: Value, depth: int = 0, tag: int = 0) -> Value:
@@ -201,14 +207,14 @@ class Code:
         if (value := self.known.get(key)) is None:
             value = Value(self, f"%v{next(self._names)}", dtype, varies)
             value.line, value.operands = line, operands
-            value.depth = self.outermost(max(depth, *(own.depth for own in operands)))
+            value.depth = self.outermost(max([depth, *[own.depth for own in operands]]))
             self._scopes[value.depth].lines.append(value)
             self.remember(key, value, value.depth)
         return value
 
     def outermost(self, least: int) -> int:
         """The depth to which something that needs the scope at `least` can move out of loops."""
-        depth = self.depth
+        depth = len(self._scopes) - 1
         while depth > least and self._scopes[depth].is_loop:
             depth -= 1
         return depth
@@ -219,12 +225,18 @@ class Code:
         self._scopes[depth].keys.append(key)
 
     def effect(self, line: str, *operands: Value, depth: int = -1) -> None:
+        self.catch_up()
         self._scopes[depth].lines.append(line)
         unmarked = list(operands)
         while unmarked:
             if not (value := unmarked.pop()).is_used:
                 value.is_used = True
                 unmarked += value.operands
+
+    def catch_up(self) -> None:
+        if (work := self.postponed) is not None:
+            self.postponed = None
+            work.write()
 
     def vector(self, lanes: Sequence[Value]) -> Value:
         result = Value(self, "poison", lanes[0].dtype, True)
@@ -265,6 +277,7 @@ class Code:
 
     @contextmanager
     def _scope(self, *, is_loop: bool) -> Iterator[None]:
+        self.catch_up()
         self._scopes.append(_Scope(is_loop))
         yield
         ended = self._scopes.pop()

@@ -32,6 +32,7 @@ class Buffer:
         self.depth, self.tag = code.depth if origin is None else 0, next(code.module.serials)
         self.step = dtype.itemsize * (code.module.lanes if varies else 1)
         self.lease: _Lease | None = None
+        self.awaited: int | None = None  # its number in the postponed work that is to fill it
 
     @staticmethod
     def allocated(code: Code, count: int, dtype: np.dtype, varies: bool, *, lasting: bool = False) -> "Buffer":
@@ -40,9 +41,12 @@ class Buffer:
         if lasting:
             buffer.start = code.module.reserve(count * buffer.step)
         else:
-            buffer.lease = _Lease(code, count * buffer.step)
-            buffer.start = buffer.lease.start
+            buffer.take_place(code, count)
         return buffer
+
+    def take_place(self, code: Code, count: int) -> None:
+        self.lease = _Lease(code, count * self.step)
+        self.start, self.awaited = self.lease.start, None
 
     def rewritten(self, code: Code) -> "Buffer":
         """The same place with new contents, so that no earlier load stands for a later one."""
@@ -51,6 +55,8 @@ class Buffer:
         return buffer
 
     def address(self, code: Code, offset: int, shift: Value | None = None) -> Value:
+        if self.awaited is not None:
+            code.catch_up()
         if isinstance(self.origin, int):
             base = argument(code, self.origin)
         else:
@@ -63,7 +69,9 @@ class Buffer:
             return self._loaded(self.address(code, offset, shift), self.varies)
         base, size = self.address(code, 0), self.dtype.itemsize * self.varies
         rows = [advanced(base, convert(shift.lane(k), INDEX) * self.step) for k in range(code.module.lanes)]
-        return code.vector([self._loaded(advanced(row, offset * self.step + k * size), False) for k, row in enumerate(rows)])
+        return code.vector(
+            [self._loaded(advanced(row, offset * self.step + k * size), False) for k, row in enumerate(rows)]
+        )
 
     def store(self, value: Value, offset: int, shift: Value | None = None, depth: int = -1) -> None:
         value = in_memory(convert(value, self.dtype))

@@ -12,7 +12,7 @@ from jaxeos._jax.llvm.analysis import Jaxpr
 from jaxeos._jax.llvm.ir import INDEX, POINTER, Code, Module, Value
 from jaxeos._jax.llvm.memory import Buffer, advanced, argument, in_memory, stored_type
 from jaxeos._jax.llvm.scalar_rules import convert, extreme
-from jaxeos._jax.llvm.tensors import Shape, Tensor, Variable, each, elementwise, in_order, put, write
+from jaxeos._jax.llvm.tensors import Tensor, Variable, each, elementwise, in_order, put
 from jaxeos._jax.llvm.translation import Translation
 from jaxeos._jax.slots import Slot
 
@@ -64,7 +64,7 @@ def piece_module(jaxpr: Jaxpr, inputs: Sequence[Slot], outputs: Sequence[Slot]) 
         go_on((first := turn * module.lanes).compared("lt", count))
         block = _Block(code, first, extreme("lt", count - first, first.like(module.lanes)), states)
         operands = [block.loaded(number, slot) for number, slot in enumerate(inputs)]
-        results = Translation(code, block.mask, {})(jaxpr, operands, [own and [own.cells] for own in sums])
+        results = Translation(code, block.mask, {})(jaxpr, operands, [[own.cells] if own else None for own in sums])
         for number, result in enumerate(results, len(inputs)):
             if result is not None:
                 block.store(number, result)
@@ -138,5 +138,7 @@ class _Block(NamedTuple):
     def _transfer(self, name: str, dtype: np.dtype) -> str:
         module = self.code.module
         scalar, vector = module.type_of(dtype, False), module.type_of(dtype, True)
-        module.definitions[scalar] = _TRANSFERS.format(scalar=scalar, vector=vector, lanes=module.lanes, size=dtype.itemsize)
+        module.definitions[scalar] = _TRANSFERS.format(
+            scalar=scalar, vector=vector, lanes=module.lanes, size=dtype.itemsize
+        )
         return f"@{name}.{scalar}"

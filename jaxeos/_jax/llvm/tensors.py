@@ -1,6 +1,7 @@
 """The arrays of one state. A small one is written out element by element, and a large one is worked on in loops."""
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -12,6 +13,7 @@ from jaxeos._jax.llvm.memory import Buffer
 from jaxeos._jax.llvm.scalar_rules import convert
 
 MOST_UNROLLED = 48  # elements
+_PER_TURN = 8  # terms of a long sum
 
 Shape = tuple[int, ...]
 
@@ -72,15 +74,18 @@ class Tensor:
         return [convert(self.base.load(code, own, self.shift), self.dtype) for own in self.places.ravel().tolist()]
 
     def value(self, code: Code) -> Value:
-        (only,) = self.values(code)
-        return only
+        if isinstance(self.base, list):
+            return self.base[self.places.item()]
+        return convert(self.base.load(code, self.places.item(), self.shift), self.dtype)
 
     def buffer(self, code: Code) -> Buffer:
         """The base in memory. A list is stored once, outside the loops that it does not depend on."""
         if isinstance(values := self.base, Buffer):
             return values
         if all(own.constant is not None for own in values):
-            return Buffer(code, self.dtype, False, code.module.table(np.array([v.constant for v in values], self.dtype)))
+            return Buffer(
+                code, self.dtype, False, code.module.table(np.array([v.constant for v in values], self.dtype))
+            )
         if (key := (self.dtype, *(own.text for own in values))) not in code.known:
             buffer = Buffer.allocated(code, len(values), self.dtype, any(own.varies for own in values), lasting=True)
             buffer.depth = code.outermost(max(own.depth for own in values))
@@ -96,7 +101,10 @@ class Tensor:
         """Along the first axis. For a loop's counter the rows must be alike: see `with_regular_rows`."""
         if isinstance(k, int):
             return self.viewed(self.places[k])
-        if not self.places.size or not (starts := self.places.reshape(len(self.places), -1)[:, 0] - self.places.flat[0]).any():
+        if (
+            not self.places.size
+            or not (starts := self.places.reshape(len(self.places), -1)[:, 0] - self.places.flat[0]).any()
+        ):
             return self.viewed(self.places[0])
         if (starts == starts[1] * np.arange(len(starts))).all():
             return self.shifted(code, self.places[0], k * starts[1])
@@ -135,17 +143,61 @@ def put(target: Tensor, value: Value) -> None:
     target.base.store(value, target.places.item(), target.shift)
 
 
-def elementwise(code: Code, rule: Callable[..., Value], shape: Shape, dtype: np.dtype, operands: list[Tensor]) -> Tensor:
-    operands, count = [own.broadcast(shape) for own in operands], math.prod(shape)
+def elementwise(
+    code: Code, rule: Callable[..., Value], shape: Shape, dtype: np.dtype, operands: list[Tensor]
+) -> Tensor:
+    if (count := math.prod(shape)) == 1:  # as most are
+        return Tensor.of([rule(*[own.value(code) for own in operands])], shape, dtype)
+    operands = [own.broadcast(shape) for own in operands]
     if count <= MOST_UNROLLED or all(own.numbers is not None for own in operands):
         return Tensor.of(list(map(rule, *(own.values(code) for own in operands))), shape, dtype)
-    result = Variable(code, shape, dtype, any(own.varies for own in operands))
-    rows = [own.reshaped((count,)) for own in (result.cells, *operands)]
-    each(code, lambda target, *row: put(target, rule(*(own.value(code) for own in row))), *rows)
-    return result.read()
+    rows = [own.reshaped((count,)) for own in operands]
+    if code.postponed is not None and not code.postponed.admits(rows, count):
+        code.catch_up()
+    code.postponed = code.postponed or _Loop(code, count)
+    return Tensor(code.postponed.added(rule, rows, dtype), in_order(shape), dtype)
 
 
-def folded(code: Code, combine: Callable[..., Sequence[Value]], starts: list[Tensor], terms: list[Tensor]) -> list[Tensor]:
+class _Loop:
+    """Elementwise operations that follow each other. Only the results that something still refers to are stored."""
+
+    def __init__(self, code: Code, count: int) -> None:
+        self.code, self.count = code, count
+        self.steps: list[tuple[Callable[..., Value], list[Tensor | int], weakref.ref[Buffer]]] = []
+
+    def admits(self, rows: list[Tensor], count: int) -> bool:
+        awaited = [own for own in rows if _awaited(own) is not None]
+        return count == self.count and all(
+            own.shift is None and (own.places == in_order((count,))).all() for own in awaited
+        )
+
+    def added(self, rule: Callable[..., Value], rows: list[Tensor], dtype: np.dtype) -> Buffer:
+        result = Buffer(self.code, dtype, any(own.varies for own in rows), None)
+        result.awaited = len(self.steps)
+        self.steps.append((rule, [own if (k := _awaited(own)) is None else k for own in rows], weakref.ref(result)))
+        return result
+
+    def write(self) -> None:
+        code, results = self.code, [result() for *_, result in self.steps]
+        for kept in filter(None, results):
+            kept.take_place(code, self.count)
+        with code.counted(self.count) as k:
+            values: list[Value] = []
+            for (rule, operands, _), buffer in zip(self.steps, results, strict=True):
+                values.append(
+                    rule(*(values[own] if isinstance(own, int) else own.row(code, k).value(code) for own in operands))
+                )
+                if buffer is not None:
+                    buffer.store(values[-1], 0, k)
+
+
+def _awaited(tensor: Tensor) -> int | None:
+    return tensor.base.awaited if isinstance(tensor.base, Buffer) else None
+
+
+def folded(
+    code: Code, combine: Callable[..., Sequence[Value]], starts: list[Tensor], terms: list[Tensor]
+) -> list[Tensor]:
     """Take in the last axis of the terms, one by one. `combine` maps the totals and the terms to new totals."""
     *shape, length = terms[0].shape
     count, varies = math.prod(shape), any(own.varies for own in (*starts, *terms))
@@ -153,20 +205,25 @@ def folded(code: Code, combine: Callable[..., Sequence[Value]], starts: list[Ten
     rows += [own.reshaped((count, length)) for own in terms]
 
     def one(*row: Tensor) -> Sequence[Value]:
-        totals: Sequence[Value] = [own.value(code) for own in row[: len(starts)]]
-        if length <= MOST_UNROLLED:
-            for term in zip(*(own.values(code) for own in row[len(starts) :]), strict=True):
-                totals = combine(*totals, *term)
-            return totals
-        sums = [Variable.holding(code, own, varies) for own in row[: len(starts)]]
+        totals, terms = row[: len(starts)], row[len(starts) :]
+        if length > MOST_UNROLLED:
+            sums, looped = [Variable.holding(code, own, varies) for own in totals], length - length % _PER_TURN
 
-        def step(*term: Tensor) -> None:
-            operands = [own.value(code) for own in (*(each.read() for each in sums), *term)]
-            for variable, total in zip(sums, combine(*operands), strict=True):
-                put(variable.cells, total)
+            def turn(*terms: Tensor) -> None:
+                for variable, total in zip(sums, taken_in([own.read() for own in sums], terms), strict=True):
+                    put(variable.cells, total)
 
-        each(code, step, *row[len(starts) :])
-        return [own.read().value(code) for own in sums]
+            each(
+                code, turn, *(own.viewed(own.places[:looped].reshape(-1, _PER_TURN)) for own in terms), weight=_PER_TURN
+            )
+            totals, terms = tuple(own.read() for own in sums), tuple(own.viewed(own.places[looped:]) for own in terms)
+        return taken_in(totals, terms)
+
+    def taken_in(starts: Sequence[Tensor], terms: Sequence[Tensor]) -> Sequence[Value]:
+        totals: Sequence[Value] = [own.value(code) for own in starts]
+        for term in zip(*(own.values(code) for own in terms), strict=True):
+            totals = combine(*totals, *term)
+        return totals
 
     if count <= 1 or count * length <= 4 * MOST_UNROLLED:
         totals = [one(*(own.row(code, k) for own in rows)) for k in range(count)]

@@ -1,5 +1,6 @@
 """Go through a jaxpr and write its code. A mask says which lanes a loop or a branch still concerns."""
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,14 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.extend.core import Literal
 
-from jaxeos._jax.llvm.analysis import CALLS, Jaxpr, Plan, opened, scan_counts, size_of, varying_outputs
+from jaxeos._jax.llvm.analysis import (
+    CALLS,
+    EMPTY,
+    Jaxpr,
+    Plan,
+    fingerprint,
+    opened,
+    scan_counts,
+    undefined_outputs,
+    varying_outputs,
+)
 from jaxeos._jax.llvm.array_rules import ARRAY_RULES, REARRANGEMENTS, rearranged
 from jaxeos._jax.llvm.ir import BOOL, Code, Module, UnsupportedError, Value
 from jaxeos._jax.llvm.memory import Buffer
 from jaxeos._jax.llvm.scalar_rules import scalar_rule
 from jaxeos._jax.llvm.tensors import MOST_UNROLLED, Tensor, Variable, current, elementwise, write
-
-_LEAST_SUBROUTINE = 60  # equations; a `jit` of this many becomes a function, which is compiled once for all its calls
+from jaxeos._jax.subroutines import SUBROUTINE
 
 Wanted = Sequence[list[Tensor] | None]  # see `Plan`
 
@@ -23,7 +33,6 @@ class _Subroutine(NamedTuple):
     name: str
     arguments: list[Tensor | None]  # the cells of each, unless it is built in
     results: list[Tensor]
-    jaxpr: Jaxpr  # kept, so that its identity is not used again
 
 
 class Translation:
@@ -46,7 +55,7 @@ class Translation:
 
         def read(variable: Any) -> Tensor:
             if isinstance(variable, Literal):
-                return Tensor.constant(self.code, variable.val, variable.aval.dtype)
+                return Tensor.constant(self.code, variable.val, variable.aval.dtype)  # type: ignore[attr-defined]
             plan.reads[variable] -= 1
             return known[variable] if plan.reads[variable] else known.pop(variable)
 
@@ -65,13 +74,21 @@ class Translation:
             return rearranged(code, name, operands, parameters)
         if rule := scalar_rule(name, parameters):
             result, first = equation.outvars[0].aval, operands[0]
-            if name == "convert_element_type" and _is_argument(first) and result.dtype.kind == "f":
+            if (
+                name == "convert_element_type"
+                and _is_fixed(first)
+                and first.buffer(code).dtype == first.dtype
+                and result.dtype.kind == "f"
+            ):
                 return [Tensor(first.base, first.places, result.dtype)]  # each element is converted when it is loaded
             return [elementwise(code, rule, result.shape, result.dtype, operands)]
         if name in ARRAY_RULES:
             return [ARRAY_RULES[name](code, operands, parameters)]
-        if name in ("empty", "empty2"):
+        if name in EMPTY:
             return [Tensor.constant(code, 0, own.aval.dtype).broadcast(own.aval.shape) for own in equation.outvars]
+        if name == "platform_index":
+            choice = [own is None or "cpu" in own for own in parameters["platforms"]].index(True)
+            return [Tensor.constant(code, choice, equation.outvars[0].aval.dtype)]
         if name == "while":
             return self._while(equation, operands)
         flow = self._call if name in CALLS else {"cond": self._cond, "scan": self._scan}.get(name)
@@ -90,29 +107,32 @@ class Translation:
     def _call(self, equation: Any, operands: list[Tensor], wanted: Wanted) -> list[Any]:
         code, name = self.code, equation.primitive.name
         jaxpr = equation.params[CALLS[name]]
-        if name != "jit" or any(wanted) or size_of(jaxpr, _LEAST_SUBROUTINE) < _LEAST_SUBROUTINE:
+        if any(wanted) or name != "jit" or not equation.params["name"].startswith(SUBROUTINE):
             return self(jaxpr, operands, wanted)
-        kinds = [_built_in(own) or (own.varies,) for own in operands]
-        if (key := (id(jaxpr), *kinds)) not in self.subroutines:
-            self.subroutines[key] = _subroutine(code.module, jaxpr, operands, self.subroutines)
-        subroutine = self.subroutines[key]
+        kinds = [_built_in(own) or varies for own, varies in zip(operands, _as_passed(operands), strict=True)]
+        if (subroutine := self.subroutines.get((id(jaxpr), *kinds))) is None:
+            key, title = (fingerprint(jaxpr), *kinds), equation.params["name"].removeprefix(SUBROUTINE)
+            subroutine = self.subroutines.get(key) or _subroutine(code.module, title, jaxpr, operands, self.subroutines)
+            self.subroutines[key] = self.subroutines[id(jaxpr), *kinds] = subroutine
         passed = [(cells, own) for cells, own in zip(subroutine.arguments, operands, strict=True) if cells is not None]
-        call = key, self.mask.text, *(_identity(code, own) for _, own in passed)
+        call = subroutine.name, self.mask.text, *(_identity(code, own) for _, own in passed)
         if call not in code.known:
             for cells, own in passed:
                 write(code, cells, own)
             code.effect(f"call fastcc void {subroutine.name}({code.scratch}, {self.mask})", self.mask)
-            code.remember(call, [current(code, cells).copied(code) for cells in subroutine.results], code.depth)
+            code.remember(
+                call,
+                [own if _is_fixed(own) else current(code, own).copied(code) for own in subroutine.results],
+                code.depth,
+            )
         return [own if cells is None else None for own, cells in zip(code.known[call], wanted, strict=True)]
 
     def _cond(self, equation: Any, operands: list[Tensor], wanted: Wanted) -> list[Any]:
         code, index, branches = self.code, operands[0].value(self.code), equation.params["branches"]
-        if equation.params.get("branches_platforms"):
-            raise UnsupportedError("a choice by platform")
         if index.constant is not None:
             return self(branches[index.constant], operands[1:], wanted)
-        varies = any(own.varies for own in operands)
-        results = [
+        varies, undefined = any(own.varies for own in operands), np.array(list(map(undefined_outputs, branches)), bool)
+        results: list[Any] = [
             Variable(code, own.aval.shape, own.aval.dtype, varies) if cells is None else None
             for own, cells in zip(equation.outvars, wanted, strict=True)
         ]
@@ -120,10 +140,15 @@ class Translation:
             chosen = index.compared("eq", k)
             mask = self.mask & chosen if chosen.varies else self.mask
             with code.when(mask.in_any_lane() if chosen.varies else chosen):
-                for variable, own in zip(results, self._under(mask)(branch, operands[1:], wanted), strict=True):
-                    if variable is not None:
-                        write(code, variable.cells, own, _where(mask) if k and chosen.varies else None)
-        return [own and own.read() for own in results]
+                for place, own in enumerate(self._under(mask)(branch, operands[1:], wanted)):
+                    if results[place] is None or undefined[k, place]:
+                        continue
+                    if (_is_fixed(own) or own in operands) and np.sum(~undefined[:, place]) == 1:
+                        results[place] = own
+                    else:
+                        is_first = undefined[:k, place].all()
+                        write(code, results[place].cells, own, None if is_first or not chosen.varies else _where(mask))
+        return [own.read() if isinstance(own, Variable) else own for own in results]
 
     def _while(self, equation: Any, operands: list[Tensor]) -> list[Tensor]:
         code, test, body = self.code, equation.params["cond_jaxpr"], equation.params["body_jaxpr"]
@@ -196,22 +221,32 @@ def _carry_on(code: Code, carried: list[Variable], state: list[Tensor], results:
     """A result may be a view of one of the variables, and is then read before any is written."""
     leases = [own.buffer.lease for own in carried]
     changed = [(variable, new) for variable, old, new in zip(carried, state, results, strict=True) if new is not old]
-    safe = [new.copied(code) if isinstance(new.base, Buffer) and new.base.lease in leases else new for _, new in changed]
+    safe = [
+        new.copied(code) if isinstance(new.base, Buffer) and new.base.lease in leases else new for _, new in changed
+    ]
     for (variable, _), new in zip(changed, safe, strict=True):
         write(code, variable.cells, new, merge)
 
 
-def _is_argument(tensor: Tensor) -> bool:
-    base = tensor.base
-    return isinstance(base, Buffer) and base.origin is not None and tensor.shift is None and base.dtype == tensor.dtype
+def _is_fixed(tensor: Tensor) -> bool:
+    """Whether it is a view of one of the kernel's arguments, which holds in every scope and every function."""
+    return isinstance(tensor.base, Buffer) and tensor.base.origin is not None and tensor.shift is None
 
 
 def _built_in(tensor: Tensor) -> Hashable:
     """A key for what a subroutine need not be passed: the kernel's own arguments, and arrays of constants."""
     if isinstance(base := tensor.base, Buffer):
-        is_fixed = base.origin is not None and tensor.shift is None
-        return (base.origin, tensor.dtype, tensor.places.tobytes()) if is_fixed else None
+        return (base.origin, tensor.dtype, tensor.places.tobytes()) if _is_fixed(tensor) else None
     return None if tensor.places.size <= 1 or (numbers := tensor.numbers) is None else (numbers.tobytes(),)
+
+
+def _as_passed(operands: list[Tensor]) -> list[bool]:
+    """Which vary in a subroutine. One version then serves a constant too; indices and tables stay as they are."""
+    varies = _variation(operands)
+    return [
+        own or (any(varies) and tensor.dtype.kind != "i" and tensor.places.size <= MOST_UNROLLED)
+        for own, tensor in zip(varies, operands, strict=True)
+    ]
 
 
 def _identity(code: Code, tensor: Tensor) -> Hashable:
@@ -220,21 +255,26 @@ def _identity(code: Code, tensor: Tensor) -> Hashable:
     return tuple(own.text for own in tensor.values(code))
 
 
-def _subroutine(module: Module, jaxpr: Jaxpr, like: list[Tensor], others: dict[Hashable, _Subroutine]) -> _Subroutine:
-    code, name = Code(module), f"@subroutine{next(module.serials)}"
+def _subroutine(
+    module: Module, name: str, jaxpr: Jaxpr, like: list[Tensor], others: dict[Hashable, _Subroutine]
+) -> _Subroutine:
+    code, name = Code(module), f"@{re.sub('[^A-Za-z0-9]', '_', name)}.{next(module.serials)}"
     mask = Value(code, "%mask", BOOL, varies=True)
 
-    def cells_for(tensor: Tensor) -> Tensor:
-        return Variable(code, tensor.shape, tensor.dtype, tensor.varies, lasting=True).cells
+    def cells_for(tensor: Tensor, varies: bool) -> Tensor:
+        return Variable(code, tensor.shape, tensor.dtype, varies, lasting=True).cells
 
     def built_in(tensor: Tensor) -> Tensor:
         return tensor if isinstance(tensor.base, Buffer) else Tensor.constant(code, tensor.numbers, tensor.dtype)
 
-    arguments = [None if _built_in(own) else cells_for(own) for own in like]
+    arguments = [
+        None if _built_in(own) else cells_for(own, varies) for own, varies in zip(like, _as_passed(like), strict=True)
+    ]
     operands = [built_in(own) if cells is None else cells for cells, own in zip(arguments, like, strict=True)]
     outputs = Translation(code, mask, others)(jaxpr, operands)
-    results = list(map(cells_for, outputs))
+    results = [own if _is_fixed(own) else cells_for(own, own.varies) for own in outputs]
     for cells, own in zip(results, outputs, strict=True):
-        write(code, cells, own)
+        if cells is not own:
+            write(code, cells, own)
     code.define(name, mask)
-    return _Subroutine(name, arguments, results, jaxpr)
+    return _Subroutine(name, arguments, results)

@@ -4,30 +4,33 @@ Arrays have the states on their first axis. The `unknown` of a state is its dens
 of a bubble or dew point.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxeos._jax.tracing import Tree, broadcasting, frozen
+from jaxeos._jax.kernels.calls import over_rows
+from jaxeos._jax.packed import Packed, pack
+from jaxeos._jax.tracing import Tree, frozen
 from jaxeos.api.mixture import Mixture, packed_surface
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.data.quantities import MolarScales, value_at
-from jaxeos.fitting.devices import Kernel
+from jaxeos.fitting.devices import compiled, computed
 from jaxeos.fitting.parameters import values_of, with_values
 from jaxeos.models.mixture.algebra import weighted
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
 from jaxeos.solvers.implicit import Unknowns, implicit_root
+from jaxeos.solvers.loops import repeat
 from jaxeos.solvers.mixture import assembly, two_phase
 from jaxeos.solvers.mixture.at_pressure import on_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
-from jaxeos.solvers.mixture.tasks import CHUNK, MixtureFlash
-from jaxeos._jax.packed import Packed, pack
+from jaxeos.solvers.mixture.tasks import MixtureFlash
 
 _MAX_STEPS = 20
 _TRIVIAL = 1e-3  # phases that differ by less are one
@@ -54,11 +57,11 @@ def calculate(mixture: Mixture, points: MixturePoints, saturated_as: str = "p") 
     nothing: Any = T, p, np.full((count, 2), np.nan), np.zeros(points.x.shape), q, np.zeros(count, np.int32)
     states = MixtureSolution(*nothing)
     for unknown, rows, own in _by_unknown(points, saturated_as):
-        found = _SOLVE((unknown,), packed, own)
+        found = computed(_solve, packed, own, unknown=unknown)
         for whole, part in zip(states, found, strict=True):
             whole[rows] = part
         if unknown == "rho":
-            values[rows] = _VALUES((), packed, own, found)
+            values[rows] = computed(_value, packed, own, found, unknown=unknown)
         else:
             values[rows] = np.where(found.ok, getattr(found, unknown), np.nan)
     return values, states
@@ -70,17 +73,18 @@ def jacobian(
     """The derivative of each value in the parameters at these positions of the rule; zero where there is no value."""
     slopes, model = np.zeros((len(points.T), len(free))), (pack(mixture), values_of(mixture.rule)[free])
     for unknown, rows, own in _by_unknown(points, saturated_as):
-        slopes[rows] = _SLOPES((unknown, tuple(free.tolist())), model, own, _taken(states, rows))
+        slopes[rows] = compiled(_slopes, model, own, _taken(states, rows), unknown=unknown, free=tuple(free.tolist()))
     return np.nan_to_num(slopes)
 
 
 def followed(mixture: Mixture, points: MixturePoints, start: MixtureSolution, *, has_saturation: bool) -> Array:
     """The values as a JAX function of the mixture. Bubble and dew points are followed from where they were."""
     packed, single = packed_surface(mixture), points._replace(p=jnp.where(points.saturated, jnp.nan, points.p))
-    values = _value("rho", packed.model, points, _solve("rho", *frozen((packed, single))))
+    at = partial(over_rows, rank=points.T.ndim)
+    values = at(_value, packed, points, at(_solve, *frozen((packed, single)), unknown="rho"), unknown="rho")
     if has_saturation:
-        states = _saturation_near(*frozen((packed.model, points, start)))
-        values = jnp.where(points.saturated, _value("p", packed.model, points, states), values)
+        states = at(_saturation_near, *frozen((packed, points, start)))
+        values = jnp.where(points.saturated, at(_value, packed, points, states, unknown="p"), values)
     return values
 
 
@@ -97,33 +101,31 @@ def _givens(unknown: str, points: MixturePoints) -> dict[str, Array]:
     return ({"T": points.T} if unknown == "p" else {"p": points.p}) | {"q": 1.0 - points.is_liquid}
 
 
-def _solve(unknown: str, packed: Packed, points: MixturePoints) -> MixtureSolution:
+def _solve(surface: Surface, points: MixturePoints, *, unknown: str) -> MixtureSolution:
     if unknown == "rho":
-        return on_branch(packed, points.T, points.p, points.x.T, points.p > 0, points.is_liquid).transposed()
+        return on_branch(surface, points.T, points.p, points.x.T, points.p > 0, points.is_liquid).transposed()
     (name, given), (_, q) = _givens(unknown, points).items()
-    return MixtureFlash((name, "q"), seeks_second_liquid=False).search(packed, (given, q, points.x))[0].transposed()
+    return MixtureFlash((name, "q"), seeks_second_liquid=False).search(surface, (given, q, points.x)).transposed()
 
 
-@broadcasting
 def _saturation_near(surface: Surface, points: MixturePoints, start: MixtureSolution) -> MixtureSolution:
     def specification(*at: Any) -> list[Array]:
         return [two_phase.miss(surface, name, value, *at) for name, value in _givens("p", points).items()]
 
-    def step(carry: tuple[Array, Array, Array, int]) -> tuple[Array, Array, Array, int]:
-        unknowns, going, found, count = carry
+    def step(carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        unknowns = carry[0]
         newton = two_phase.newton(surface, unknowns, z, specification)
         apart = two_phase.separation(surface, unknowns, z)
-        sound, arrived = going & (apart > _TRIVIAL) & jnp.isfinite(newton.size), newton.has_converged(apart)
+        sound, arrived = (apart > _TRIVIAL) & jnp.isfinite(newton.size), newton.has_converged(apart)
         moved = jnp.where(sound, unknowns + two_phase.damped(newton.step, z), unknowns)
-        return moved, sound & ~arrived, found | (sound & arrived & newton.stable), count + 1
+        return (moved, sound & arrived & newton.stable), ~sound | arrived
 
-    z, first = points.x.T, (two_phase.unknowns_of(start.transposed()), start.two_phase, start.ok & False, 0)
-    unknowns, _, found, _ = lax.while_loop(lambda carry: carry[1].any() & (carry[3] < _MAX_STEPS), step, first)
+    z, first = points.x.T, (two_phase.unknowns_of(start.transposed()), start.ok & False)
+    (unknowns, found), _ = repeat(step, first, start.two_phase, _MAX_STEPS)
     return two_phase.solution_of(unknowns, code(found, Status.OK, Status.NOT_CONVERGED)).transposed()
 
 
-@broadcasting
-def _value(unknown: str, surface: Surface, points: MixturePoints, states: MixtureSolution) -> Array:
+def _value(surface: Surface, points: MixturePoints, states: MixtureSolution, *, unknown: str) -> Array:
     """Differentiable in the surface."""
     x, states = points.x.T, states.transposed()
     if unknown != "rho":
@@ -144,22 +146,17 @@ def _pressure_miss(root: Unknowns, parameters: tuple[Surface, Array, Array, Arra
 
 
 def _slopes(
-    unknown: str,
-    free: tuple[int, ...],
     model: tuple[Packed[Mixture], Array],
     points: MixturePoints,
     states: MixtureSolution,
+    *,
+    unknown: str,
+    free: tuple[int, ...],
 ) -> Array:
     mixture = model[0].model
 
     def of_parameters(values: Array) -> Array:
         changed = eqx.tree_at(lambda own: own.rule, mixture, with_values(mixture.rule, values, np.array(free)))
-        return _value(unknown, packed_surface(changed).model, points, states)
+        return over_rows(_value, packed_surface(changed), points, states, unknown=unknown)
 
     return jax.jacfwd(of_parameters)(model[1])
-
-
-# With the chunks of `Mixture.state`, the solvers' compiled stages serve both.
-_SOLVE = Kernel(_solve, chunk=CHUNK, staged=True)
-_VALUES = Kernel(lambda packed, *at: _value("rho", packed.model, *at))
-_SLOPES = Kernel(_slopes)

@@ -1,12 +1,11 @@
 """Properties at (T, ρ) and their exact gradients in the coefficients: the only compiled code of a fit.
 
-States go through in chunks of one size and the terms as rows of a padded table, so one compilation serves any
-number of points, any kind of data and any choice of terms. All values are molar SI.
+One compilation serves any number of points, any kind of data and any choice of terms. All values are molar SI.
 """
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from functools import lru_cache
+from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
@@ -14,22 +13,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.tree_util import PyTreeDef
 from numpy.typing import ArrayLike
 
-from jaxeos._jax.compiler import NO_FUSION
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.data.quantities import QUANTITIES, Formula, MolarScales
-from jaxeos.fitting.devices import Kernel
+from jaxeos.fitting.devices import computed
 from jaxeos.fitting.parameters import names_of, values_of, with_values
-from jaxeos.models.compact import compact
 from jaxeos.models.equation import Equation
 from jaxeos.properties import higher
 from jaxeos.properties.point import Point, evaluate
+from jaxeos.runtime.prepared import in_tables
 
 CURVES = ("ideal_curve", "boyle_curve", "joule_thomson_curve", "joule_inversion_curve")
-
-Unpack = Callable[[Array], Equation]
 
 _SECOND_ORDER: dict[str, Formula] = {
     **{own.property: own.formula for own in QUANTITIES.values()},
@@ -88,20 +83,19 @@ class TrialSurface:
         self._constants = {name: names.index(name) for name in ("T_reducing", "rho_reducing")}
         self.R, self.molar_mass = float(equation.gas_constant), float(equation.molar_mass)
 
-        table = compact(self._equation)
-        leaves, structure = jax.tree.flatten(table)
-        shapes = [jax.ShapeDtypeStruct(own.shape, float) if eqx.is_inexact_array(own) else own for own in leaves]
-        self._layout = _layout(structure, tuple(shapes))
-        self._table = values_of(table)
+        self._table = in_tables(self._equation)
         # Tabling a copy whose coefficients are their own negative numbers shows where each one goes.
-        tags = values_of(compact(with_values(self._equation, -np.arange(1.0, len(self.values) + 1, dtype=float))))
+        tags = values_of(
+            in_tables(with_values(self._equation, -np.arange(1.0, len(self.values) + 1, dtype=float))).arrays
+        )
         self._slots = np.empty(len(self.values), dtype=np.intp)
         self._slots[(-1 - tags[tags < 0]).astype(int)] = np.flatnonzero(tags < 0)
 
     def moved(self, free_values: Floats) -> "TrialSurface":
         surface = copy(self)
-        surface.values, surface._table = self.values.copy(), self._table.copy()
-        surface.values[self.free] = surface._table[self._slots[self.free]] = free_values
+        surface.values, arrays = self.values.copy(), self._table.arrays
+        surface.values[self.free] = free_values
+        surface._table = replace(self._table, arrays=with_values(arrays, free_values, self._slots[self.free]))
         return surface
 
     @property
@@ -122,28 +116,26 @@ class TrialSurface:
 
     def properties(self, T: Floats, rho: Floats) -> dict[str, Floats]:
         """Every property that needs no more than second derivatives of α."""
-        return dict(zip(_SECOND_ORDER, _VALUES((self._layout, None), self._table, T, rho).T, strict=True))
+        return dict(zip(_SECOND_ORDER, computed(_evaluate, self._table, T, rho, name=None).T, strict=True))
 
     def value(self, name: ArrayLike, T: Floats, rho: Floats) -> Floats:
         """One property, or one for each state."""
         result = np.empty(len(T))
         for kernel, rows, position in _by_kernel(name, len(T)):
-            values = _VALUES((self._layout, kernel), self._table, T[rows], rho[rows])
+            values = computed(_evaluate, self._table, T[rows], rho[rows], name=kernel)
             result[rows] = values[np.arange(len(position)), position]
         return result
 
     def curve_condition(self, curve: np.ndarray, T: Floats, rho: Floats) -> tuple[Floats, Floats]:
         """What is zero on each state's characteristic curve, and its derivative in ln T."""
         position = np.argmax(curve[:, None] == np.array(CURVES), axis=1)
-        return _ALONG_ISOCHORES((self._layout,), self._table, T, rho, position)
+        return computed(_along_isochores, self._table, T, rho, position)
 
     def gradient(self, name: ArrayLike, T: Floats, rho: Floats) -> Gradient:
         columns = np.append(self._slots[self.free], [-2, -1])
         result = np.empty((len(T), len(columns)))
         for kernel, rows, position in _by_kernel(name, len(T)):
-            result[rows] = _GRADIENTS(
-                (self._layout, kernel), self._table, T[rows], rho[rows], position, columns=columns
-            )
+            result[rows] = computed(_gradients, self._table, T[rows], rho[rows], position, name=kernel).T[columns].T
         return Gradient(result[:, :-2], result[:, -2], result[:, -1])
 
 
@@ -157,46 +149,27 @@ def _by_kernel(name: ArrayLike, count: int) -> Iterator[tuple[str | None, Mask, 
         yield str(_NAMES[index]), position == index, np.zeros(np.sum(position == index), dtype=np.intp)
 
 
-@lru_cache(maxsize=256)
-def _layout(structure: PyTreeDef, leaves: tuple[object, ...]) -> Unpack:
-    """How to rebuild a tabled equation from its vector. Equal layouts are one function, and share compiled code."""
-
-    def unpack(table: Array) -> Equation:
-        shapes = [leaf for leaf in leaves if isinstance(leaf, jax.ShapeDtypeStruct)]
-        pieces = iter(jnp.split(table, np.cumsum([own.size for own in shapes])[:-1]))
-        return structure.unflatten(
-            next(pieces).reshape(leaf.shape) if isinstance(leaf, jax.ShapeDtypeStruct) else leaf for leaf in leaves
-        )
-
-    return unpack
-
-
-def _evaluate(layout: Unpack, name: str | None, table: Array, T: Array, rho: Array) -> Array:
-    equation = layout(table)
+def _evaluate(equation: Equation, T: Array, rho: Array, *, name: str | None) -> Array:
     if name is not None:
         return _THIRD_ORDER[name](equation, T, rho)[..., None]
     point, scales = evaluate(equation, T, rho), MolarScales(equation.molar_mass, equation.rho_reducing)
     return jnp.stack([formula(point, scales) for formula in _SECOND_ORDER.values()], axis=-1)
 
 
-def _along_isochores(layout: Unpack, table: Array, T: Array, rho: Array, position: Array) -> tuple[Array, Array]:
+def _along_isochores(equation: Equation, T: Array, rho: Array, position: Array) -> tuple[Array, Array]:
     def condition(T: Array) -> Array:
         point = evaluate(equation, T, rho)
         return jnp.choose(position, [_SECOND_ORDER[name](point, scales) for name in CURVES], mode="clip")
 
-    equation = layout(table)
     scales = MolarScales(equation.molar_mass, equation.rho_reducing)
     return jax.jvp(condition, (T,), (T,))
 
 
-def _gradients(layout: Unpack, name: str | None, table: Array, T: Array, rho: Array, position: Array) -> Array:
+def _gradients(equation: Equation, T: Array, rho: Array, position: Array, *, name: str | None) -> Array:
+    """By every number of the table, and then by T and ρ."""
+
     def row(T: Array, rho: Array, position: Array) -> Array:
-        gradients = jax.grad(lambda *at: _evaluate(layout, name, *at)[position], argnums=(0, 1, 2))(table, T, rho)
-        return jnp.hstack(gradients)
+        gradients = eqx.filter_grad(lambda at: _evaluate(*at, name=name)[position])((equation, T, rho))
+        return jnp.concatenate([own.ravel() for own in jax.tree.leaves(gradients)])
 
     return jax.vmap(row)(T, rho, position)
-
-
-_VALUES, _ALONG_ISOCHORES = Kernel(_evaluate), Kernel(_along_isochores)
-# A chunk stays in the cache, so fusing this kernel's many small loops gains nothing and compiles four times slower.
-_GRADIENTS = Kernel(_gradients, NO_FUSION)

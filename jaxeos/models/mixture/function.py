@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos.models.mixture.algebra import Fractions, for_each, inverse, over_pairs, weighted
+from jaxeos.models.mixture.algebra import inverse, over_pairs, weighted
 from jaxeos.models.mixture.residual import Residual, packing_limit
 
 Alphar = Callable[[Array, Array, Array], Array]
@@ -24,8 +24,8 @@ class Scales(NamedTuple):
     v_least: Array  # where the equation ends
 
 
-def of_batch(alphar: Alphar, T: Array, rho: Array, x: Fractions) -> Array:
-    rows = jnp.stack(jnp.broadcast_arrays(*x), axis=-1) if isinstance(x, list) else jnp.moveaxis(x, 0, -1)
+def of_batch(alphar: Alphar, T: Array, rho: Array, x: Array) -> Array:
+    rows = jnp.moveaxis(x, 0, -1)
     return jnp.vectorize(lambda *state: jnp.asarray(alphar(*state), float), signature="(),(),(n)->()")(T, rho, rows)
 
 
@@ -33,14 +33,14 @@ class FunctionResidual(Residual):
     alphar: Alphar
     scales: Scales
 
-    def __call__(self, coldness: Array, rho: Array, x: Fractions) -> Array:
+    def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
         return of_batch(self.alphar, inverse(coldness), rho, x)
 
-    def reducing(self, x: Fractions) -> tuple[Array, Array]:
+    def reducing(self, x: Array) -> tuple[Array, Array]:
         v = _quadratic(self.scales.v, x)
         return _quadratic(self.scales.T_times_v, x) * inverse(v), v
 
-    def dense(self, tau: Array, x: Fractions) -> tuple[Array, Array]:
+    def dense(self, tau: Array, x: Array) -> tuple[Array, Array]:
         """The usual curve, stretched to pass through the model's own liquid, and kept clear of a pole."""
         v, v_liquid, v_least = (_quadratic(matrix, x) for matrix in self.scales[1:])
         usual, usual_there = (super(FunctionResidual, self).dense(own, x)[0] for own in (tau, jnp.array(1 / 0.7)))
@@ -48,5 +48,5 @@ class FunctionResidual(Residual):
         return jnp.minimum(stretched, packing_limit(tau) * v / v_least), v / v_least
 
 
-def _quadratic(matrix: Array, x: Fractions) -> Array:
-    return weighted(for_each(jnp.square, x), jnp.diagonal(matrix)) + over_pairs(jnp.multiply, x, matrix)
+def _quadratic(matrix: Array, x: Array) -> Array:
+    return weighted(x * x, jnp.diagonal(matrix)) + over_pairs(jnp.multiply, x, matrix)

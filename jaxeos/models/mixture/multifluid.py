@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, Self
 
 import equinox as eqx
@@ -9,13 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.tracing import namespace
 from jaxeos.checks import check_choice, check_number
 from jaxeos.errors import ArgumentError
-from jaxeos.models.coefficients import add_up, as_floats, per_term
+from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import Equation
-from jaxeos.models.mixture.algebra import Fractions, for_each, inverse, over_pairs, weighted
+from jaxeos.models.mixture.algebra import FEW_COMPONENTS, for_each, inverse, over_pairs, picked, weighted
 from jaxeos.models.mixture.departure import Departure
-from jaxeos.models.mixture.residual import Functions, Layout, MixingRule, Residual, with_entry
+from jaxeos.models.mixture.isotherms import Isotherms
+from jaxeos.models.mixture.residual import MixingRule, Residual, with_entry
+from jaxeos.models.mixture.term_tables import TermTables
 from jaxeos.models.terms import Terms
 
 REDUCING = ("beta_T", "gamma_T", "beta_v", "gamma_v")
@@ -37,18 +41,25 @@ class Multifluid(MixingRule):
     gamma_v: Array = eqx.field(converter=as_floats)
     departures: tuple[Departure, ...] = ()
 
-    def bind(self, components: Sequence[Equation], layout: Layout) -> Residual:
-        T = jnp.stack([component.T_reducing for component in components])
-        v = 1 / jnp.stack([component.rho_reducing for component in components])
-        T_cross, v_cross = jnp.sqrt(jnp.outer(T, T)), (jnp.cbrt(v)[:, None] + jnp.cbrt(v)[None]) ** 3 / 8
+    def bind(self, components: Sequence[Equation]) -> Residual:
+        xp = namespace((self, components))
+        T = xp.stack([component.T_reducing for component in components])
+        v = 1 / xp.stack([component.rho_reducing for component in components])
+        T_cross, v_cross = xp.sqrt(xp.outer(T, T)), (xp.cbrt(v)[:, None] + xp.cbrt(v)[None]) ** 3 / 8
         counts = np.triu(np.ones(T_cross.shape, bool), 1)
-        beta_T, beta_v = (jnp.where(counts, beta, 1.0) for beta in (self.beta_T, self.beta_v))
+        beta_T, beta_v = (xp.where(counts, beta, 1.0) for beta in (self.beta_T, self.beta_v))
+        # Of few components every pair has a place, so that all such mixtures share their compiled code.
+        every_pair = combinations(range(len(T)), 2) if len(T) <= FEW_COMPONENTS else ()
+        departures: dict[tuple[int, int], tuple[Any, Any]] = dict.fromkeys(every_pair, (0.0, ()))
+        departures |= {own.pair: (own.F, own.terms) for own in self.departures}
+        functions = [component.residual for component in components] + [terms for _, terms in departures.values()]
         return _MultifluidResidual(
             _Reducing(T, 2 * beta_T * self.gamma_T * T_cross, beta_T**2),
             _Reducing(v, 2 * beta_v * self.gamma_v * v_cross, beta_v**2),
-            layout([component.residual for component in components] + [pair.terms for pair in self.departures]),
-            tuple(pair.F for pair in self.departures),
-            tuple(pair.pair for pair in self.departures),
+            TermTables(functions),
+            Isotherms(functions),
+            xp.array([F for F, _ in departures.values()], float),
+            tuple(departures),
         )
 
     def name(self, components: Sequence[Equation]) -> str:
@@ -108,9 +119,8 @@ class _Reducing(eqx.Module):
     cross: Array
     beta_squared: Array
 
-    def __call__(self, x: Fractions) -> Array:
-        squares = for_each(lambda share: share**2, x)
-        return weighted(squares, self.pure) + over_pairs(_skewed, x, self.cross, self.beta_squared)
+    def __call__(self, x: Array) -> Array:
+        return weighted(x * x, self.pure) + over_pairs(_skewed, x, self.cross, self.beta_squared)
 
 
 def _skewed(first: Array, second: Array, beta_squared: Array) -> Array:
@@ -122,33 +132,27 @@ def _skewed(first: Array, second: Array, beta_squared: Array) -> Array:
 class _MultifluidResidual(Residual):
     temperature: _Reducing
     volume: _Reducing
-    functions: Functions  # the components' αr, then the departure functions
-    F: tuple[Array, ...]
+    functions: TermTables  # the components' αr, then the departure functions
+    isotherms: Isotherms
+    F: Array
     pairs: tuple[tuple[int, int], ...] = eqx.field(static=True)
 
-    def __call__(self, coldness: Array, rho: Array, x: Fractions) -> Array:
+    def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
         return self.reduced(self.temperature(x) * coldness, self.volume(x) * rho, x)
 
-    def reducing(self, x: Fractions) -> tuple[Array, Array]:
+    def reducing(self, x: Array) -> tuple[Array, Array]:
         return self.temperature(x), self.volume(x)
 
-    def reduced(self, tau: Array, delta: Array, x: Fractions) -> Array:
+    def reduced(self, tau: Array, delta: Array, x: Array) -> Array:
         return weighted(self._weights(x), self.functions(tau, delta))
 
-    def isotherm(self, tau: Array, x: Fractions) -> Callable[[Array], Array]:
-        return self.functions.isotherm(tau, self._weights(x))  # type: ignore[attr-defined]
+    def isotherm(self, tau: Array, x: Array) -> Callable[[Array], Array]:
+        return self.isotherms(tau, self._weights(x))
 
-    def _weights(self, x: Fractions) -> Fractions:
-        if isinstance(x, list):
-            return [*x, *(x[i] * x[j] * F for (i, j), F in zip(self.pairs, self.F, strict=True))]
+    def _weights(self, x: Array) -> Array:
         first, second = np.array(self.pairs, int).reshape(-1, 2).T
-        return jnp.concatenate([x, x[first] * x[second] * per_term(x[0], jnp.array(self.F))[0]])
-
-
-class TermByTerm(eqx.Module):
-    """Functions evaluated by their own term classes, which are exact at δ = 0 to any order."""
-
-    functions: list[tuple[Terms, ...]]
-
-    def __call__(self, tau: Array, delta: Array) -> list[Array]:
-        return [add_up([terms(tau, delta) for terms in function], tau) for function in self.functions]
+        return (
+            jnp.concatenate([x, for_each(jnp.multiply, picked(x, first) * picked(x, second), self.F)])
+            if self.pairs
+            else x
+        )

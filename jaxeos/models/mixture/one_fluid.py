@@ -7,13 +7,14 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos._jax.tracing import namespace
 from jaxeos.checks import check_choice, check_number
 from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.cubic import cubic_alphar, kind_of, soave_root
 from jaxeos.models.equation import Equation
-from jaxeos.models.mixture.algebra import Fractions, for_each, inverse, over_pairs, total, weighted
-from jaxeos.models.mixture.residual import Layout, MixingRule, Residual, packing_limit, with_entry
+from jaxeos.models.mixture.algebra import for_each, inverse, over_pairs, total, weighted
+from jaxeos.models.mixture.residual import MixingRule, Residual, packing_limit, with_entry
 
 
 class OneFluid(MixingRule):
@@ -24,12 +25,13 @@ class OneFluid(MixingRule):
 
     kij: Array = eqx.field(converter=as_floats)
 
-    def bind(self, components: Sequence[Equation], layout: Layout) -> Residual:
+    def bind(self, components: Sequence[Equation]) -> Residual:
         groups: list[Any] = [component.residual[0] for component in components]
-        T = jnp.stack([component.T_reducing for component in components])
-        v = 1 / jnp.stack([component.rho_reducing for component in components])
-        a, b, c, m = (jnp.stack([getattr(group, name) for group in groups]) for name in "abcm")
-        return _CubicResidual(groups[0].kind, T, v, jnp.sqrt(a * v), b * v, c * v, m, self.kij)
+        xp = namespace((self, components))
+        T = xp.stack([component.T_reducing for component in components])
+        v = 1 / xp.stack([component.rho_reducing for component in components])
+        a, b, c, m = (xp.stack([getattr(group, name) for group in groups]) for name in "abcm")
+        return _CubicResidual(groups[0].kind, T, v, xp.sqrt(a * v), b * v, c * v, m, self.kij)
 
     def name(self, components: Sequence[Equation]) -> str:
         kind, *others = {kind_of(component) for component in components}
@@ -57,22 +59,22 @@ class _CubicResidual(Residual):
     m: Array
     kij: Array
 
-    def __call__(self, coldness: Array, rho: Array, x: Fractions) -> Array:
+    def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
         return self._in_density(coldness, 1.0, x)(rho)
 
-    def reducing(self, x: Fractions) -> tuple[Array, Array]:
+    def reducing(self, x: Array) -> tuple[Array, Array]:
         roots = for_each(lambda share, T, b: share * jnp.sqrt(T * b), x, self.T, self.b)
         return self._quadratic(roots) * inverse(weighted(x, self.b)), weighted(x, self.v)
 
-    def isotherm(self, tau: Array, x: Fractions) -> Callable[[Array], Array]:
+    def isotherm(self, tau: Array, x: Array) -> Callable[[Array], Array]:
         T_reducing, v_reducing = self.reducing(x)
         return self._in_density(tau * inverse(T_reducing), inverse(v_reducing), x)
 
-    def dense(self, tau: Array, x: Fractions) -> tuple[Array, Array]:
+    def dense(self, tau: Array, x: Array) -> tuple[Array, Array]:
         b, c, v = (weighted(x, volume) for volume in (self.b, self.c, self.v))
         return v / (b / packing_limit(tau) - c), v / (b - c)
 
-    def _in_density(self, coldness: Array, unit: Array | float, x: Fractions) -> Callable[[Array], Array]:
+    def _in_density(self, coldness: Array, unit: Array | float, x: Array) -> Callable[[Array], Array]:
         root_coldness, b = jnp.sqrt(coldness), weighted(x, self.b)
 
         def root(share: Array, root_a: Array, m: Array, T: Array) -> Array:
@@ -82,5 +84,5 @@ class _CubicResidual(Residual):
         attraction, covolume, translation = self._quadratic(roots) * inverse(b), b * unit, weighted(x, self.c) * unit
         return lambda density: cubic_alphar(self.kind, attraction, covolume * density, translation * density)
 
-    def _quadratic(self, roots: Fractions) -> Array:
+    def _quadratic(self, roots: Array) -> Array:
         return total(roots) ** 2 - 2 * over_pairs(jnp.multiply, roots, self.kij)

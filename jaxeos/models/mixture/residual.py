@@ -9,36 +9,31 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos._jax.tracing import is_traced
+from jaxeos._jax.tracing import namespace
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import Equation
-from jaxeos.models.mixture.algebra import Fractions
-from jaxeos.models.terms import Terms
-
-Functions = Callable[[Array, Array], Any]  # several functions of τ and δ
-Layout = Callable[[list[tuple[Terms, ...]]], Functions]
 
 
 class Residual(eqx.Module):
     """αr for a batch of states. A subclass writes `__call__` and `reducing`; the rest it may write to be quicker."""
 
-    def __call__(self, coldness: Array, rho: Array, x: Fractions) -> Array:
+    def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
         """At 1/T and a molar density."""
         raise NotImplementedError
 
-    def reducing(self, x: Fractions) -> tuple[Array, Array]:
+    def reducing(self, x: Array) -> tuple[Array, Array]:
         """The temperature and molar volume near which the isotherms at this composition begin to loop."""
         raise NotImplementedError
 
-    def reduced(self, tau: Array, delta: Array, x: Fractions) -> Array:
+    def reduced(self, tau: Array, delta: Array, x: Array) -> Array:
         T_reducing, v_reducing = self.reducing(x)
         return self(tau / T_reducing, delta / v_reducing, x)
 
-    def isotherm(self, tau: Array, x: Fractions) -> Callable[[Array], Array]:
+    def isotherm(self, tau: Array, x: Array) -> Callable[[Array], Array]:
         """αr as a function of δ alone, to be evaluated again and again."""
         return partial(self.reduced, tau, x=x)
 
-    def dense(self, tau: Array, x: Fractions) -> tuple[Array, Array]:
+    def dense(self, tau: Array, x: Array) -> tuple[Array, Array]:
         """A δ that is safely on the liquid branch, and the δ at which the equation ends.
 
         By default a tenth above the saturated liquid of Guggenheim (1945), doi:10.1063/1.1724033.
@@ -56,7 +51,7 @@ def packing_limit(tau: Array) -> Array:
 class MixingRule(eqx.Module):
     """A model that is made from its components' own equations and from parameters for each pair."""
 
-    def bind(self, components: Sequence[Equation], layout: Layout) -> Residual:
+    def bind(self, components: Sequence[Equation]) -> Residual:
         raise NotImplementedError
 
     def name(self, components: Sequence[Equation]) -> str:
@@ -74,4 +69,4 @@ def with_entry(matrix: Array, i: int, j: int, value: Any) -> Array:
     """The entry above the diagonal changed. Concrete numbers go through NumPy, so that this compiles nothing."""
     here = np.zeros(matrix.shape, bool)
     here[min(i, j), max(i, j)] = True
-    return as_floats((jnp if is_traced((matrix, value)) else np).where(here, value, matrix))
+    return as_floats(namespace((matrix, value)).where(here, value, matrix))

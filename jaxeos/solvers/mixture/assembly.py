@@ -7,21 +7,21 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxeos._jax.fusion import anywhere, fused
 from jaxeos._jax.tracing import frozen
-from jaxeos.models.mixture.algebra import FEW_COMPONENTS, weighted
+from jaxeos.models.mixture.algebra import weighted
 from jaxeos.properties.mixture_state import MixtureState, blanked, if_present
 from jaxeos.properties.point import phase_state
 from jaxeos.properties.status import Phase, Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.bracket import code, select
+from jaxeos.solvers.bracket import code
 from jaxeos.solvers.implicit import Unknowns, implicit_root
+from jaxeos.solvers.loops import select, where_needed
 from jaxeos.solvers.mixture import critical, two_phase
 from jaxeos.solvers.mixture.phases import MixtureSolution
 
-VACUUM = 1e-60  # added to a given p or ρ, as the terms are evaluated in ln δ
+VACUUM = 1e-60  # added to a given p or ρ, as the solvers work in their logarithms
 
 Givens = dict[str, Array]
 _Parameters = tuple[Surface, Givens, Array]
@@ -35,12 +35,14 @@ def assemble(surface: Surface, givens: Givens, z: Array, solution: MixtureSoluti
         T, p, rho, x, q = two_phases(surface, givens, z, solution)
     else:
         T, rho = _one_phase(surface, givens, z, solution)
-        whole = T, jnp.ones_like(T), jnp.stack([rho, rho]), jnp.stack([z, z], axis=1), jnp.zeros_like(T)
-
-        def where_split() -> tuple[Array, ...]:
-            return select(solution.two_phase, two_phases(surface, givens, z, solution), whole)
-
-        T, p, rho, x, q = lax.cond(anywhere(solution.two_phase), where_split, lambda: whole)
+        whole: tuple[Array, ...] = (
+            T,
+            jnp.ones_like(T),
+            jnp.stack([rho, rho]),
+            jnp.stack([z, z], axis=1),
+            jnp.zeros_like(T),
+        )
+        T, p, rho, x, q = where_needed(solution.two_phase, partial(two_phases, surface, givens, z, solution), whole)
     pressure = _own(givens, "p", solution.ok) or (solution.two_phase, p)
     both = _phase(surface, jnp.stack([T, T]), rho, x, pressure, solution.status)
     liquid, vapor = (jax.tree.map(itemgetter(k), both) for k in (0, 1))
@@ -115,9 +117,6 @@ def _phase(
     surface: Surface, T: Array, rho: Array, x: Array, pressure: tuple[Array, Array] | None, status: Array
 ) -> MixtureState:
     """`pressure` says where p is known, and its value: a liquid's own is noisy."""
-    if len(x) <= FEW_COMPONENTS:  # or each property would work the state out anew
-        T, rho, *parts = fused([T, rho, *x])
-        x = jnp.stack(parts)
     point, residual, ideal = surface.point(T, rho, x)
     p = point.p if pressure is None else jnp.where(*pressure, point.p)
     tau, delta = surface.reduced(T, rho, x)
@@ -136,7 +135,7 @@ def _phase(
         "ln_phi": jnp.where(pulled, jnp.nan, residual - ln_Z),
         "mu_ideal": jnp.where(pulled, jnp.nan, surface.R * T * (ideal + ln_Z)),
     }
-    plain = fused({field.name: getattr(state, field.name) for field in fields(state) if field.name != "ln_phi"})
+    plain = {field.name: getattr(state, field.name) for field in fields(state) if field.name != "ln_phi"}
     return MixtureState(**plain, **jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), by_component), gas_constant=point.R)
 
 
@@ -148,8 +147,6 @@ def _finish(surface: Surface, state: MixtureState, *phases: MixtureState) -> Mix
     for phase in phases or (state,):  # a trace may condense far below its own triple point
         within &= ~surface.is_too_cold(state.T, jnp.moveaxis(frozen(phase.x), -1, 0))
     status = code((state.status == int(Status.OK)) & ~within, Status.OUT_OF_RANGE, state.status)
-
-    status, _ = fused((status, state.T))  # or every property would work the status out anew
 
     def exactly_zero(value: Array) -> Array:
         return jnp.where(jnp.abs(value) < 1e6 * VACUUM, value - frozen(value), value)

@@ -4,21 +4,19 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from jaxeos._jax.subroutines import subroutine
 from jaxeos.models.mixture.algebra import normalised, total, x_ln_x
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers import pool
-from jaxeos.solvers.bracket import code, select
+from jaxeos.solvers.bracket import code
+from jaxeos.solvers.loops import select, where_needed
 from jaxeos.solvers.mixture import stability
 from jaxeos.solvers.mixture.density import density
 from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
 from jaxeos.solvers.mixture.split import PhaseSplit, split
 from jaxeos.solvers.mixture.stability import BELOW_PLANE, BELOW_SHARED_PLANE, Plane, StabilityTest, Trials, lowest
-from jaxeos._jax.packed import Packed
-from jaxeos.solvers.stages import stage, while_any
 
 _MOST_SPLITS = 3
 
@@ -31,19 +29,19 @@ class _Round(NamedTuple):
     splits: Array
 
 
-def flash(packed: Packed, T: Array, p: Array, z: Array, active: Array, phase: str | None) -> MixtureSolution:
+@subroutine
+def flash(surface: Surface, T: Array, p: Array, z: Array, active: Array, *, phase: str | None) -> MixtureSolution:
     """With a `phase` the feed stays whole: on that branch, or for "homogeneous" on the one of lower Gibbs energy."""
     if phase in ("liquid", "vapor"):
-        return on_branch(packed, T, p, z, active, np.full(T.shape, phase == "liquid"))
+        return on_branch(surface, T, p, z, active, jnp.full(T.shape, phase == "liquid"))
 
     def improve(now: _Round) -> _Round:
-        return _next_round(packed, z, now, stability.run_test(packed, now.plane, now.left))
+        return _next_round(surface, z, now, stability.run_test(surface, now.plane, now.left))
 
-    first = _first_round(packed, T, p, z, active)
-    return _solution(packed, first if phase == "homogeneous" else while_any(lambda now: now.left, improve, first))
+    first = _first_round(surface, T, p, z, active)
+    return _solution(first if phase == "homogeneous" else lax.while_loop(lambda now: now.left.any(), improve, first))
 
 
-@stage
 def on_branch(surface: Surface, T: Array, p: Array, z: Array, active: Array, dense: Array) -> MixtureSolution:
     root = density(surface, T, p, z, dense, active=active)
     return MixtureSolution.one_phase(T, p, root.rho, z, code(root.found, Status.OK, Status.NO_SOLUTION))
@@ -56,16 +54,14 @@ def _plane(T: Array, p: Array, z: Array, current: PhaseSplit) -> Plane:
     return Plane(T, p, x, current.ln_phi, current.ln_K, current.rho, by_raoult)
 
 
-@stage
 def _first_round(surface: Surface, T: Array, p: Array, z: Array, active: Array) -> _Round:
     pair = jnp.zeros((2, *T.shape))
     nothing = PhaseSplit(0 * z, pair, pair, jnp.stack([pair, pair]), 0 * z, jnp.full_like(T, jnp.inf))
-    feed = pool.once(partial(_whole_feed, surface), (T, p, z), nothing, active, lanes=pool.lanes_for(len(z)))
+    feed = where_needed(active, partial(_whole_feed, surface, (T, p, z)), nothing)
     found = jnp.isfinite(feed.gibbs)
     return _Round(feed, _plane(T, p, z, feed), code(found, Status.OK, Status.NO_SOLUTION), found, jnp.int32(0))
 
 
-@stage
 def _next_round(surface: Surface, z: Array, now: _Round, test: StabilityTest) -> _Round:
     current, (T, p, *_), status, left, splits = now
     whole, trials = current.shares[1] == 0, test.trials
@@ -80,8 +76,7 @@ def _next_round(surface: Surface, z: Array, now: _Round, test: StabilityTest) ->
     return _Round(current, _plane(T, p, z, current), status, gained, splits + 1)
 
 
-@stage
-def _solution(_: Surface, last: _Round) -> MixtureSolution:
+def _solution(last: _Round) -> MixtureSolution:
     end, T, p = last.current, last.plane.T, last.plane.p
     # Molar densities would not tell the liquid: a compressed light gas has more molecules than a heavy oil.
     swap = end.place[1, 1] > end.place[1, 0]

@@ -10,20 +10,18 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxeos.models.coefficients import per_term
-from jaxeos.models.mixture.algebra import fractions, total, weighted
+from jaxeos.models.mixture.algebra import total, weighted
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers import pool
-from jaxeos.solvers.bracket import code, select
+from jaxeos.solvers.bracket import code
+from jaxeos.solvers.loops import select, where_needed
 from jaxeos.solvers.mixture import at_pressure, continuation, scan, stability, two_phase
 from jaxeos.solvers.mixture.continuation import Path, Route, free, held
 from jaxeos.solvers.mixture.density import on_outer_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
-from jaxeos._jax.packed import Packed
-from jaxeos.solvers.stages import stage, where_any, while_any
 
 
 class _Attempt(NamedTuple):
@@ -48,7 +46,7 @@ _MOST_ROUNDS = 250
 
 
 class _QualityInputs(NamedTuple):
-    at_T: Array  # one truth value, so that both pairs share their compiled code
+    at_T: Array
     given: Array
     q: Array
     z: Array
@@ -71,27 +69,26 @@ class _Candidate(NamedTuple):
 
 
 def flash(
-    packed: Packed, at_T: bool, given: Array, q: Array, z: Array, active: Array, thorough: bool
+    surface: Surface, at_T: bool, given: Array, q: Array, z: Array, active: Array, thorough: bool
 ) -> MixtureSolution:
     """Unless `thorough`, nothing is scanned and nothing is tested for stability."""
-    wanted = _QualityInputs(np.array(at_T), given, q, z)  # type: ignore[arg-type]
+    wanted = _QualityInputs(jnp.array(at_T), given, q, z)
 
     def climb(search: _QualitySearch) -> _QualitySearch:
-        rung = at_pressure.flash(packed, *_next_rung(packed, wanted, search), z, search.scanning, None)
-        return _seeded(packed, wanted, search, rung)
+        rung = at_pressure.flash(surface, *_next_rung(wanted, search), z, search.scanning, phase=None)
+        return _seeded(surface, wanted, search, rung)
 
     def improve(search: _QualitySearch) -> _QualitySearch:
         if thorough:
-            search = where_any(search.scanning, climb, search)
-        search, candidate = _attempted(packed, wanted, search)
+            search = lax.cond(search.scanning.any(), climb, lambda search: search, search)
+        search, candidate = _attempted(surface, wanted, search)
         if thorough:
-            candidate = candidate._replace(solution=stability.tested(packed, z, candidate.solution))
-        return _weighed(packed, wanted, search, candidate, thorough=thorough)
+            candidate = candidate._replace(solution=stability.tested(surface, z, candidate.solution))
+        return _weighed(surface, wanted, search, candidate, thorough=thorough)
 
-    return while_any(lambda search: search.left, improve, _start(packed, wanted, active)).best
+    return lax.while_loop(lambda search: search.left.any(), improve, _start(surface, wanted, active)).best
 
 
-@stage
 def _start(surface: Surface, wanted: _QualityInputs, active: Array) -> _QualitySearch:
     at_T, given, q, z = wanted
     too_hot = at_T & (given > scan.too_hot(surface, z))
@@ -101,29 +98,25 @@ def _start(surface: Surface, wanted: _QualityInputs, active: Array) -> _QualityS
     return _QualitySearch(best, q + np.inf, nothing, first, active, active & False, jnp.int32(0))
 
 
-@stage
-def _next_rung(_: Surface, wanted: _QualityInputs, search: _QualitySearch) -> tuple[Array, Array]:
+def _next_rung(wanted: _QualityInputs, search: _QualitySearch) -> tuple[Array, Array]:
     value = jnp.exp(search.scan.level)
     return select(wanted.at_T, (wanted.given, value), (value, wanted.given))
 
 
-@stage
 def _seeded(surface: Surface, wanted: _QualityInputs, search: _QualitySearch, rung: MixtureSolution) -> _QualitySearch:
     onward = scan.advanced(surface, wanted.at_T, wanted.q, wanted.z, search.scan, rung)
     return search._replace(seed=jnp.where(rung.two_phase, two_phase.unknowns_of(rung), jnp.nan), scan=onward)
 
 
-@stage
 def _attempted(surface: Surface, wanted: _QualityInputs, search: _QualitySearch) -> tuple[_QualitySearch, _Candidate]:
-    (at_T, given, q, z), lanes = wanted, pool.lanes_for(len(wanted.z))
+    at_T, given, q, z = wanted
     k = jnp.minimum(search.rounds, _SCANNING)
     plan = _Attempt(*(jnp.array(column)[k] for column in zip(*_ATTEMPTS, strict=True)))  # type: ignore[arg-type]
-    seeding, T_reducing = jnp.asarray(plan.warmth > 0), surface.residual.reducing(fractions(z))[0]
+    seeding, T_reducing = jnp.asarray(plan.warmth > 0), surface.residual.reducing(z)[0]
     holds_T, level = at_T | seeding, jnp.where(seeding, plan.warmth * T_reducing, given)
     left = search.left & (search.scanning | (search.rank > 0)) & ~(plan.from_seed & jnp.isnan(search.seed[0]))
     feed = level, jnp.where(plan.from_dew_point, 1.0, q), plan.pressure * weighted(z, surface.constants.pc), z
-    estimate = partial(continuation.estimate, surface, holds_T)
-    start = pool.once(estimate, feed, search.seed, left & ~plan.from_seed, lanes=lanes)
+    start = where_needed(left & ~plan.from_seed, partial(continuation.estimate, surface, holds_T, feed), search.seed)
     # An estimate must keep its phases well apart; a seed is a solution, however alike they are.
     apart = jnp.where(plan.from_seed, jnp.minimum(two_phase.separation(surface, search.seed, z), 0.25), 0.25)
     leash = jnp.where(search.scanning & (search.rounds > _SCANNING), 1.5 * search.scan.stride, jnp.inf)
@@ -140,7 +133,7 @@ def _attempted(surface: Surface, wanted: _QualityInputs, search: _QualitySearch)
     # The best so far need not be tested again.
     known = jnp.abs(free(at_T, path.anchor - two_phase.unknowns_of(best))) < 1e-7
     sound = arrived & path.stable & ~known
-    sound = pool.once(partial(_has_outer_roots, surface), (path.anchor, z), sound, sound, lanes=lanes)
+    sound = where_needed(sound, partial(_has_outer_roots, surface, path.anchor, z), sound)
     found = two_phase.solution_of(path.anchor, code(sound, Status.OK, Status.NOT_CONVERGED))
     found = found._replace(T=jnp.where(at_T, given, found.T), p=jnp.where(at_T, found.p, given), q=q)
     regular = (free(at_T, path.by_q) < 0) == at_T
@@ -161,14 +154,12 @@ def _stays_dissolved(surface: Surface, path: Path, z: Array) -> Array:
     return ~(total(z * (K - 1) / (1 - q + q * K)) > 1e-6)
 
 
-def _has_outer_roots(surface: Surface, found: tuple[Array, Array]) -> Array:
-    unknowns, z = found
+def _has_outer_roots(surface: Surface, unknowns: Array, z: Array) -> Array:
     (T, rho, x), p = two_phase.pair_of(unknowns, z), jnp.exp(unknowns[-2])
     outer = on_outer_branch(surface, T, jnp.stack([p, p]), rho, x, jnp.ones(T.shape, bool))
     return outer[0] & outer[1]
 
 
-@stage
 def _weighed(
     surface: Surface, wanted: _QualityInputs, search: _QualitySearch, candidate: _Candidate, *, thorough: bool
 ) -> _QualitySearch:

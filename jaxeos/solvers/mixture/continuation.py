@@ -8,8 +8,7 @@ from jax import Array, lax
 
 from jaxeos.models.mixture.algebra import largest, total
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers import pool
-from jaxeos.solvers.bracket import select
+from jaxeos.solvers.loops import repeat, select
 from jaxeos.solvers.mixture import two_phase
 from jaxeos.solvers.mixture.density import density
 from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
@@ -81,17 +80,15 @@ def follow(surface: Surface, at_T: Array, z: Array, route: Route, active: Array)
     start, zero = route.start, jnp.zeros(active.shape)
     aim = jnp.where(largest(jnp.abs(_way(at_T, route))) < 1e-14, 1.0, 0.0)
     path = Path(start, start, 0 * start, 0 * start, zero - 1, aim, route.apart, zero, zero + jnp.inf, active & False)
-    advance, lanes = partial(_advance, surface, at_T), pool.lanes_for(len(z)) // 2
-    return pool.repeat(advance, (z, route), path, active, limit=300, lanes=lanes)[0]
+    return repeat(partial(_advance, surface, at_T, z, route), path, active, limit=300)[0]
 
 
 def _way(at_T: Array, route: Route) -> Array:
     return route.goal - jnp.stack([held(at_T, route.start), route.start[-1]])
 
 
-def _advance(surface: Surface, at_T: Array, fixed: tuple[Array, Route], path: Path) -> tuple[Path, Array]:
+def _advance(surface: Surface, at_T: Array, z: Array, route: Route, path: Path) -> tuple[Path, Array]:
     """One Newton step. On convergence the next point is predicted; on failure a nearer one."""
-    z, route = fixed
     way = _way(at_T, route)
     wanted = route.goal - (1 - path.aim) * way
     newton = two_phase.newton(

@@ -13,14 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxeos.models.mixture.algebra import fractions, largest, total, weighted
+from jaxeos._jax.subroutines import trial_by_trial
+from jaxeos.models.mixture.algebra import largest, total, weighted
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers import pool
 from jaxeos.solvers.bracket import code, iterate_until_done, outcome
-from jaxeos.solvers.linear import identity
+from jaxeos.solvers.linear import identity, least_eigenpair
+from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.mixture.phases import MixtureSolution
-from jaxeos.solvers.stages import stage
 
 _GRID = np.linspace(0.0, 1.0, 32)
 _DELTA = (0.3, 3.4)
@@ -33,7 +33,7 @@ def residual(surface: Surface, unknowns: Array, z: Array) -> Array:
     change = z * e
 
     def potentials(amounts: Array) -> Array:
-        return jnp.asarray(jax.grad(lambda n: surface.helmholtz(n, 1.0, 1.0, T, rho).sum())(fractions(amounts)))
+        return jax.grad(lambda n: surface.helmholtz(T, rho, n).sum())(amounts)
 
     def along(function: Callable[[Array], Array]) -> Callable[[Array], Any]:
         return lambda amounts: jax.jvp(function, (amounts,), (change,))[1]
@@ -53,26 +53,23 @@ class _Bracket(NamedTuple):
     was_hot: Array
 
 
-@stage
 def critical_point(surface: Surface, z: Array, active: Array) -> tuple[MixtureSolution, Array]:
     """The solution, and the direction e."""
     nothing = MixtureSolution.one_phase(z[0], z[0], z[0], z, code(active, Status.OK, Status.NO_CRITICAL_POINT))
-    return pool.once(partial(_search, surface), z, (nothing, z), active, lanes=4)
+    return where_needed(active, partial(_search, surface, z), (nothing, z))
 
 
 def _search(surface: Surface, z: Array) -> tuple[MixtureSolution, Array]:
-    v_reducing = surface.residual.reducing(fractions(z))[1]
-    x = jnp.broadcast_to(z[:, None], (len(z), len(_GRID), *z.shape[1:]))
+    v_reducing = surface.residual.reducing(z)[1]
     top = jnp.log(1.5 * largest(jnp.where(z > 0, surface.constants.Tc[:, None], 0.0)))
 
     def refine(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high, start, found, _, _ = carry
         ln_rho = jnp.log((low + _GRID[:, None] * (high - low)) / v_reducing)
-        ln_T, e, pressure, ok = _limit_of_stability(surface, jnp.exp(ln_rho), x, start, found)
-        unknowns = jnp.concatenate([jnp.stack([ln_T, ln_rho]), e])
-        cubic = jnp.where(ok, residual(surface, unknowns, x)[0], jnp.nan)
+        unknowns, pressure, cubic = _on_limit((surface, z, start, found), ln_rho)
+        e = unknowns[2:]
         crossing = (cubic[:-1] * cubic[1:] <= 0) & (jnp.maximum(pressure[:-1], pressure[1:]) > 0)
-        crossing &= total((x * e)[:, :-1] * e[:, 1:]) > 0.5
+        crossing &= total((z[:, None] * e)[:, :-1] * e[:, 1:]) > 0.5
         k = jnp.argmax(crossing, axis=0)
 
         def ends(values: Array) -> list[Array]:
@@ -94,6 +91,15 @@ def _search(surface: Surface, z: Array) -> tuple[MixtureSolution, Array]:
     return MixtureSolution.one_phase(T, p, rho, z, status), root[2:]
 
 
+@trial_by_trial
+def _on_limit(fixed: tuple[Surface, Array, Array, Array], ln_rho: Array) -> tuple[Array, Array, Array]:
+    """The unknowns at the limit of stability, with Z and the cubic form there."""
+    surface, z, start, active = fixed
+    ln_T, e, pressure, ok = _limit_of_stability(surface, jnp.exp(ln_rho), z, start, active)
+    unknowns = jnp.concatenate([jnp.stack([ln_T, ln_rho]), e])
+    return unknowns, pressure, jnp.where(ok, residual(surface, unknowns, z)[0], jnp.nan)
+
+
 def _limit_of_stability(surface: Surface, rho: Array, x: Array, start: Array, active: Array) -> tuple[Array, ...]:
     """Cool in steps until the phase is unstable, then close in by the Illinois method."""
     roots = jnp.sqrt(x)
@@ -103,8 +109,8 @@ def _limit_of_stability(surface: Surface, rho: Array, x: Array, start: Array, ac
         local = surface.expand(jnp.exp(bracket.trial), rho, x)
         matrix = identity(len(x), rho) + roots[:, None] * local.curvature * roots[None]
         sound = jnp.isfinite(matrix).all(axis=(0, 1))
-        values, vectors = jnp.linalg.eigh(jnp.moveaxis(jnp.where(sound, matrix, 1.0), (0, 1), (-2, -1)))
-        least, change = values[..., 0], roots * jnp.moveaxis(vectors[..., 0], -1, 0)
+        least, vector = least_eigenpair(matrix)
+        change = roots * vector
         # The sign is the one that packs the molecules more tightly.
         e = -weighted(change, local.curvature) * jnp.sign(weighted(change, jnp.exp(surface.ideal.ln_volume)))
 
@@ -122,5 +128,5 @@ def _limit_of_stability(surface: Surface, rho: Array, x: Array, start: Array, ac
 
     nothing = jnp.full_like(rho, jnp.nan)
     first = _Bracket(start + 0 * rho, nothing, nothing, nothing, nothing, nothing), [nothing] * len(x), nothing
-    (bracket, e, Z), status = iterate_until_done(iterate, first, jnp.broadcast_to(active, rho.shape), limit=120)
+    (bracket, e, Z), status = iterate_until_done(iterate, first, active, limit=120)
     return bracket.trial, jnp.stack(e), Z, status == int(Status.OK)

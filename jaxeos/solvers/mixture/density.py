@@ -6,17 +6,18 @@ short steps, and gives that branch up as soon as the isotherm stops bending as a
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-from jaxeos._jax.fusion import fused
+from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.autodiff import nested_jvp
-from jaxeos.models.mixture.algebra import fractions
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.bracket import iterate_until_done, outcome, select
+from jaxeos.solvers.bracket import by_halley, iterate_until_done, outcome
+from jaxeos.solvers.loops import select
 
 # The stages of a search. Each hands over to the next when it fails.
 _FROM_GUESS, _OWN_SIDE, _OTHER_SIDE, _BRACKET = 0.0, 1.0, 2.0, 3.0
@@ -56,17 +57,30 @@ def density(
 
     `near` is (τ, δ) of an earlier root. The error is about the square of `tolerance`.
     """
-    shares = fractions(x)
-    T_reducing, v_reducing = surface.residual.reducing(shares)
-    tau, target = T_reducing / T, p * v_reducing / (surface.R * T)  # pressures are in units of ρ_reducing R T
-    liquid_start, densest = surface.residual.dense(tau, shares)
-    vapor_start = jnp.minimum(target, 0.3 / jnp.maximum(tau, 1.0) ** 6)
-    hot_start = jnp.minimum(jnp.minimum(target, jnp.sqrt(jnp.sqrt(target) * 1.2)), 0.8 * densest)
-    tau, target, liquid_start, densest, vapor_start, hot_start = fused(
-        (tau, target, liquid_start, densest, vapor_start, hot_start)
+    settings: tuple[Any, ...] = dense, *(near or (np.nan, np.nan)), True if active is None else active, tolerance
+    return _density(
+        surface, T, p, x, *(lax.full(T.shape, own) if isinstance(own, float | bool) else own for own in settings)
     )
 
-    alphar = surface.residual.isotherm(tau, shares)
+
+@trial_by_trial
+def _density(
+    surface: Surface,
+    T: Array,
+    p: Array,
+    x: Array,
+    dense: Array,
+    near_tau: Array,
+    near_delta: Array,
+    active: Array,
+    tolerance: Array,
+) -> Root:
+    T_reducing, v_reducing = surface.residual.reducing(x)
+    tau, target = T_reducing / T, p * v_reducing / (surface.R * T)  # pressures are in units of ρ_reducing R T
+    liquid_start, densest = surface.residual.dense(tau, x)
+    vapor_start = jnp.minimum(target, 0.3 / jnp.maximum(tau, 1.0) ** 6)
+    hot_start = jnp.minimum(jnp.minimum(target, jnp.sqrt(jnp.sqrt(target) * 1.2)), 0.8 * densest)
+    alphar = surface.residual.isotherm(tau, x)
 
     def is_liquid(stage: Array) -> Array:
         return dense ^ (stage == _OTHER_SIDE)
@@ -78,8 +92,9 @@ def density(
 
     def iterate(walk: _Walk) -> tuple[_Walk, Array]:
         delta, liquid, bracketing = walk.delta, is_liquid(walk.stage), walk.stage == _BRACKET
-        pressure, slope = fused(_pressure(alphar, delta))
-        step = (target - pressure) / slope
+        pressure, slope, stiffening = _pressure(alphar, delta)
+        relative, size = by_halley((target - pressure) / (slope * delta), stiffening / slope)
+        step = relative * delta
         low, high = jnp.where(pressure < target, delta, walk.low), jnp.where(pressure < target, walk.high, delta)
         highest = jnp.minimum(delta + 0.6, (delta + densest) / 2)
         inside = (slope > 0) & (delta + step > low) & (delta + step < high)
@@ -90,7 +105,7 @@ def density(
 
         lost = ~bracketing & _has_left_branch(walk, pressure, slope, liquid)
         exact = jnp.abs(target - pressure) < 1e-15 * delta
-        arrived = ~lost & (slope > 0) & (exact | (jnp.abs(step) < tolerance * delta * jnp.minimum(slope, 1.0)))
+        arrived = ~lost & (slope > 0) & (exact | (size < tolerance * jnp.minimum(slope, 1.0)))
         moved = jnp.where(arrived, jnp.where(exact, delta, delta + step), moved)
         onward = _Walk(moved, walk.stage, delta, pressure, slope, low, high)
         hopeless = lost & (walk.stage == _OTHER_SIDE) & (tau > _ONE_LOOP_BELOW)
@@ -98,12 +113,10 @@ def density(
         return select(lost, begin(walk.stage + 1), onward), outcome(arrived, hopeless)
 
     start = begin(jnp.where(tau < _NO_LOOP_BELOW, _BRACKET, _OWN_SIDE))
-    if near is not None:
-        close = (jnp.abs(near[0] - tau) < 0.05 * tau) & (near[1] < densest) & ((near[1] > 1) == dense)
-        stage = jnp.where(close & (start.stage == _OWN_SIDE), _FROM_GUESS, start.stage)
-        start = start._replace(delta=jnp.where(close, near[1], start.delta), stage=stage)
-    possible = jnp.isfinite(tau + target)
-    walk, status = iterate_until_done(iterate, start, possible if active is None else possible & active, limit=120)
+    close = (jnp.abs(near_tau - tau) < 0.05 * tau) & (near_delta < densest) & ((near_delta > 1) == dense)
+    stage = jnp.where(close & (start.stage == _OWN_SIDE), _FROM_GUESS, start.stage)
+    start = start._replace(delta=jnp.where(close, near_delta, start.delta), stage=stage)
+    walk, status = iterate_until_done(iterate, start, jnp.isfinite(tau + target) & active, limit=120)
     return Root(walk.delta / v_reducing, tau, walk.delta, status == int(Status.OK))
 
 
@@ -115,10 +128,10 @@ def _has_left_branch(walk: _Walk, pressure: Array, slope: Array, liquid: Array) 
     return ~(slope > 0) | ~(walk.delta > 0) | (inwards & steeper)
 
 
-def _pressure(alphar: Callable[[Array], Array], delta: Array) -> tuple[Array, Array]:
-    """δZ and its slope in δ."""
-    first, second = nested_jvp(alphar, [delta], ((1,), (2,)), [delta])
-    return delta * (1 + first), 1 + 2 * first + second
+def _pressure(alphar: Callable[[Array], Array], delta: Array) -> tuple[Array, Array, Array]:
+    """δZ, its slope in δ, and δ times its curvature."""
+    first, second, third = nested_jvp(alphar, [delta], ((1,), (2,), (3,)), [delta])
+    return delta * (1 + first), 1 + 2 * first + second, 2 * first + 4 * second + third
 
 
 def on_outer_branch(surface: Surface, T: Array, p: Array, rho: Array, x: Array, active: Array) -> Array:

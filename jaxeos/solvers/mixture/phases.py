@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.mixture.algebra import total, weighted
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Expansion, Surface
@@ -71,6 +72,7 @@ class TrialPhase(NamedTuple):
     found: Array
 
 
+@trial_by_trial
 def phase_at(surface: Surface, T: Array, p: Array, x: Array, place: Array) -> TrialPhase:
     """The phase on the branch of `place`, which is (τ, δ) of an earlier one; τ is NaN if only the side is known."""
     root = density(surface, T, p, x, place[1] > 1, near=(place[0], place[1]), tolerance=1e-3)

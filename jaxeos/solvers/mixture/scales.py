@@ -15,7 +15,8 @@ from jaxeos.models.autodiff import nested_jvp
 from jaxeos.models.cubic import CriticalConstants
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.models.mixture.function import Alphar, Scales, of_batch
-from jaxeos.solvers.bracket import select
+from jaxeos.solvers.bracket import row_of
+from jaxeos.solvers.loops import select
 
 _GRID = np.linspace(0.0, 1.0, 48)[:, None]
 # Steps in ln T: strides, which reach a factor of 20 and never fall deep into the dome; then two bisections.
@@ -114,4 +115,4 @@ def _liquid(isotherm: _Isotherms, T: Array, v: Array, densest: Array) -> tuple[A
 
 
 def _row(index: Array, *tables: Array) -> list[Array]:
-    return [jnp.take_along_axis(table, index[None], axis=0)[0] for table in tables]
+    return [row_of(index, table) for table in tables]

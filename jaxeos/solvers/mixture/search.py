@@ -8,44 +8,32 @@ Below their ranges the equations need not be monotonic: where water cannot conde
 not believed when it sends the search further out, until the search has run into the edge from the trusted side.
 """
 
-from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxeos.models.coefficients import per_term
-from jaxeos.models.mixture.algebra import fractions, largest, total, weighted
+from jaxeos.models.mixture.algebra import largest, total, weighted
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers import pool
-from jaxeos.solvers.bracket import code, select
+from jaxeos.solvers.bracket import code
+from jaxeos.solvers.loops import repeat, select, where_needed
 from jaxeos.solvers.mixture import at_pressure, stability, two_phase
 from jaxeos.solvers.mixture.density import on_outer_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
-from jaxeos._jax.packed import Packed
-from jaxeos.solvers.stages import stage, while_any
 
-_CALORIC = ("h", "s", "u")
 _MOST_FLASHES = 150
 _OUT_OF_RANGE, _UNSOUND = 1, 2  # the degrees of doubt in a flash
 
 
 class Goal(NamedTuple):
-    """The name of what is held, "T" or "p", and of the properties that may be sought: rho, or the caloric ones."""
+    """The names of what is held, "T" or "p", and of the property that is sought."""
 
     held: str
-    choices: tuple[str, ...]
-
-    def of_sought(self, choice: Array, function: Callable[[str], Any]) -> Any:
-        """Which is sought is known at run time only, so that h, s and u share their compiled code."""
-        return reduce(
-            lambda result, k: select(choice == k, function(self.choices[k]), result),
-            range(1, len(self.choices)),
-            function(self.choices[0]),
-        )
+    sought: str
 
     @property
     def varied(self) -> str:
@@ -54,13 +42,12 @@ class Goal(NamedTuple):
     @property
     def sign(self) -> float:
         """Whether the property rises with what is varied."""
-        return 1.0 if ("rho" in self.choices) == (self.varied == "p") else -1.0
+        return 1.0 if (self.sought == "rho") == (self.varied == "p") else -1.0
 
 
 class _Wanted(NamedTuple):
     held: Array
     target: Array
-    choice: Array
     z: Array
 
 
@@ -91,26 +78,24 @@ class _Search(NamedTuple):
     flashes: Array
 
 
-def flash(packed: Packed, givens: dict[str, Array], z: Array, active: Array, phase: str | None) -> MixtureSolution:
+def flash(surface: Surface, givens: dict[str, Array], z: Array, active: Array, phase: str | None) -> MixtureSolution:
     (held, first), (sought, second) = givens.items()
-    goal = Goal(held, _CALORIC if sought in _CALORIC else (sought,))
-    wanted = _Wanted(first, second, np.full(first.shape, goal.choices.index(sought)), z)  # type: ignore[arg-type]
+    goal, wanted = Goal(held, sought), _Wanted(first, second, z)
     if (held, sought) == ("T", "rho") and phase in ("liquid", "vapor"):
-        return _at_density(packed, first, second, z, active)
+        return _at_density(surface, first, second, z, active)
 
     def step(search: _Search) -> _Search:
-        solution = at_pressure.flash(packed, search.T, search.p, z, search.left, phase)
-        return _step(packed, wanted, search, solution, goal=goal, may_split=phase is None)
+        solution = at_pressure.flash(surface, search.T, search.p, z, search.left, phase=phase)
+        return _step(surface, wanted, search, solution, goal=goal, may_split=phase is None)
 
-    first_search = _start(packed, wanted, active, goal=goal, is_liquid=phase == "liquid")
-    return while_any(lambda search: search.left, step, first_search).result
+    first_search = _start(surface, wanted, active, goal=goal, is_liquid=phase == "liquid")
+    return lax.while_loop(lambda search: search.left.any(), step, first_search).result
 
 
 def _own_pressure(surface: Surface, T: Array, rho: Array, z: Array) -> Array:
     return rho * surface.R * T * surface.slopes(T, rho, z).Z(z)
 
 
-@stage
 def _at_density(surface: Surface, T: Array, rho: Array, z: Array, active: Array) -> MixtureSolution:
     p = _own_pressure(surface, T, rho, z)
     outer = on_outer_branch(surface, T, p, rho, z, active)
@@ -121,15 +106,14 @@ def _conditions(goal: Goal, held: Array, level: Array) -> tuple[Array, Array]:
     return (held, jnp.exp(level)) if goal.held == "T" else (jnp.exp(level), held)
 
 
-@stage
 def _start(surface: Surface, wanted: _Wanted, active: Array, *, goal: Goal, is_liquid: bool) -> _Search:
-    held, target, _, z = wanted
+    held, target, z = wanted
     if goal.varied == "T":
-        T_reducing = surface.residual.reducing(fractions(z))[0]
+        T_reducing = surface.residual.reducing(z)[0]
         all_in_range = largest(jnp.where(z > 0, per_term(held, surface.constants.T_min)[0], 0.0))
         level = jnp.log(0.7 * T_reducing if is_liquid else 1.05 * jnp.maximum(T_reducing, all_in_range))
     else:
-        p = _own_pressure(surface, held, target, z) if "rho" in goal.choices else 0 * held
+        p = _own_pressure(surface, held, target, z) if goal.sought == "rho" else 0 * held
         level = jnp.log(jnp.where((p > 0) & (p < 1e9), p, 0.1 * weighted(z, surface.constants.pc)))
     far, unsolved = jnp.full_like(held, jnp.inf), jnp.full(held.shape, int(Status.NOT_CONVERGED), jnp.int32)
     nothing = MixtureSolution.one_phase(held, held, held, z, unsolved)
@@ -138,14 +122,12 @@ def _start(surface: Surface, wanted: _Wanted, active: Array, *, goal: Goal, is_l
     return _Search(level, low, high, far, far, 0 * unsolved, nothing, far, nothing, active, *conditions, jnp.int32(0))
 
 
-@stage
 def _step(
     surface: Surface, wanted: _Wanted, search: _Search, solution: MixtureSolution, *, goal: Goal, may_split: bool
 ) -> _Search:
     """Take in the flash at the latest level, and choose the next."""
     known, blank = search.left & (solution.ok | solution.out_of_reach), (jnp.full_like(search.T, jnp.nan),) * 3
-    measure, lanes = partial(_measure, surface, goal), pool.lanes_for(len(wanted.z)) // 2
-    miss, newton, gibbs = pool.once(measure, (solution, wanted), blank, known, lanes=lanes)
+    miss, newton, gibbs = where_needed(known, partial(_measure, surface, goal, solution, wanted), blank)
     colder = goal.varied == "T"
     doubt = code(colder & stability.is_too_cold(surface, wanted.z, solution), _OUT_OF_RANGE, 0)
     doubt = code(solution.out_of_reach | (miss * newton > 0), _UNSOUND, doubt)
@@ -203,25 +185,25 @@ def _widened(low: _Trial, high: _Trial, trust: Array) -> tuple[_Trial, _Trial, A
     return opened(low, -np.inf), opened(high, np.inf), trust + at_edge
 
 
-def _measure(surface: Surface, goal: Goal, flashed: tuple[MixtureSolution, _Wanted]) -> tuple[Array, Array, Array]:
+def _measure(surface: Surface, goal: Goal, solution: MixtureSolution, wanted: _Wanted) -> tuple[Array, Array, Array]:
     """The miss, Newton's step in the level as if no phase changed its amount, and g/RT less its part in T."""
-    solution, (_, target, choice, z) = flashed
+    _, target, z = wanted
     T, q = jnp.stack([solution.T] * 2), jnp.nan_to_num(solution.q)
     point = surface.point(T, solution.rho, solution.compositions(z))[0]
 
     def levered(values: Array) -> Array:
         return (1 - q) * values[0] + q * values[1]
 
-    own, pressure = goal.of_sought(choice, point.slopes), point.slopes("p")
+    own, pressure = point.slopes(goal.sought), point.slopes("p")
     if goal.varied == "T":
         slope = own.by_T - own.by_rho * pressure.by_T / pressure.by_rho
     else:
         slope = own.by_rho * solution.p / pressure.by_rho
-    if "rho" in goal.choices:
+    if goal.sought == "rho":
         volume = levered(1 / point.rho)
         miss, slope = -jnp.log(volume * target), levered(slope / point.rho**2) / volume
     else:
-        scale = surface.R * goal.of_sought(choice, lambda name: 1.0 if name == "s" else solution.T)
+        scale = surface.R * (1.0 if goal.sought == "s" else solution.T)
         miss, slope = (levered(own.value) - target) / scale, levered(slope) / scale
     newton = -miss / slope
     if goal.varied == "p":  # a liquid's properties are linear in p, and a gas's in ln p
@@ -241,7 +223,7 @@ def _two_phases(
     active: Array,
 ) -> tuple[MixtureSolution, Array]:
     """Two phases and their Gibbs energy, starting from the latest flash's, or from the ends' liquid and vapour."""
-    held, z = wanted.held, wanted.z
+    held, target, z = wanted
     denser, lighter = (low, high) if goal.varied == "T" else (high, low)
     rho = jnp.stack([denser.solution.rho[0], lighter.solution.rho[1]])
     across = jnp.isfinite(denser.miss + lighter.miss) & (rho[0] > 1.05 * rho[1])
@@ -250,13 +232,11 @@ def _two_phases(
     split = ~jnp.isnan(latest.solution.q)
     start = two_phase.unknowns_of(select(split, latest.solution, bridged))
 
-    def iterate(fixed: _Wanted, state: tuple[Array, ...]) -> tuple[Any, Array]:
-        (held, target, choice, z), (unknowns, *_) = fixed, state
+    def misses(*at: Any) -> list[Array]:
+        return [two_phase.miss(surface, name, value, *at) for name, value in zip(goal, (held, target), strict=True)]
 
-        def misses(*at: Any) -> list[Array]:
-            sought = goal.of_sought(choice, lambda name: two_phase.miss(surface, name, target, *at))
-            return [two_phase.miss(surface, goal.held, held, *at), sought]
-
+    def iterate(state: tuple[Array, ...]) -> tuple[Any, Array]:
+        unknowns = state[0]
         newton = two_phase.newton(surface, unknowns, z, misses)
         moved = unknowns + two_phase.damped(newton.step, z)
         apart, q = two_phase.separation(surface, moved, z), moved[-1]
@@ -269,8 +249,7 @@ def _two_phases(
         )
 
     active &= split | across
-    first, lanes = (start, active & False, held), pool.lanes_for(len(z)) // 2
-    (unknowns, good, gibbs), _ = pool.repeat(iterate, wanted, first, active, limit=15, lanes=lanes)
+    (unknowns, good, gibbs), _ = repeat(iterate, (start, active & False, held), active, limit=15)
     solution = two_phase.solution_of(unknowns, code(good, Status.OK, Status.NOT_CONVERGED))
     exact: dict[str, Any] = {goal.held: held, "q": jnp.clip(solution.q, 0.0, 1.0)}
     return solution._replace(**exact), gibbs

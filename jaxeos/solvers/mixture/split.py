@@ -10,12 +10,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxeos._jax.fusion import anywhere, fused
+from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.mixture.algebra import largest, total, weighted, x_ln_x
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers import pool
-from jaxeos.solvers.bracket import select
 from jaxeos.solvers.linear import downhill, identity
+from jaxeos.solvers.loops import repeat, select
 from jaxeos.solvers.mixture.phases import compositions, phase_at
 
 
@@ -36,12 +35,12 @@ class _Descent(NamedTuple):
     miss: Array
 
 
+@trial_by_trial
 def split(surface: Surface, T: Array, p: Array, z: Array, ln_K: Array, place: Array, active: Array) -> PhaseSplit:
     """From a guess of ln K and of where the phases are. `gibbs` is infinite where no split was found."""
     halves, never = jnp.full((2, *T.shape), 0.5), jnp.full_like(T, jnp.inf)
     start = _Descent(PhaseSplit(ln_K, halves, halves, place, ln_K, never), jnp.zeros_like(ln_K), never)
-    lanes = pool.lanes_for(len(z)) // 2
-    (best, _, miss), done = pool.repeat(partial(_descend, surface), (T, p, z), start, active, limit=100, lanes=lanes)
+    (best, _, miss), done = repeat(partial(_descend, surface, (T, p, z)), start, active, limit=100)
     distinct = (total(z * jnp.abs(best.ln_K)) > 1e-6) | (jnp.abs(best.rho[0] / best.rho[1] - 1) > 1e-5)
     found = done & (miss < 1e-9) & (best.shares[0] > 0) & (best.shares[1] > 0) & distinct
     return best._replace(gibbs=jnp.where(found, best.gibbs, jnp.inf))
@@ -102,9 +101,9 @@ def rachford_rice(z: Array, K: Array, guess: Array) -> tuple[Array, Array]:
         step = (P - Q) * P * Q / (total(gains * ratio) * Q**2 - total(losses * ratio) * P**2)
         step = jnp.where(left > 0, jnp.clip(step, -0.999 * second, 0.999 * first), 0.0)
         unsettled = (jnp.abs(step) > 1e-8 * jnp.minimum(first, second)) & (jnp.abs(P - Q) > 1e-15 * P)
-        return fused((first - step, second + step, jnp.where(unsettled, left - 1, 0.0)))
+        return (first - step, second + step, jnp.where(unsettled, left - 1, 0.0))
 
     guess = jnp.clip(guess, 1e-6, 1 - 1e-6)
     start = 1 - guess, guess, jnp.where(no_first | no_second, 0.0, 40.0)
-    first, second, _ = lax.while_loop(lambda carry: anywhere(carry[2] > 0), improve, start)
+    first, second, _ = lax.while_loop(lambda carry: (carry[2] > 0).any(), improve, start)
     return select(no_second, (1.0, 0.0), select(no_first, (0.0, 1.0), (first, second)))

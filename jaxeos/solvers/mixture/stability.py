@@ -12,17 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.subroutines import subroutine, trial_by_trial
 from jaxeos._jax.tracing import Tree
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.mixture.algebra import largest, total
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers import pool
-from jaxeos.solvers.bracket import select
 from jaxeos.solvers.linear import downhill, identity
+from jaxeos.solvers.loops import repeat, select
 from jaxeos.solvers.mixture.phases import MixtureSolution, phase_at, side
-from jaxeos._jax.packed import Packed
-from jaxeos.solvers.stages import stage
 
 BELOW_PLANE = -1e-10
 BELOW_SHARED_PLANE = 100 * BELOW_PLANE  # the plane of two phases is less exact than that of one
@@ -70,21 +68,27 @@ class _TrialDescent(NamedTuple):
     place: Array
 
 
-@stage
+@subroutine
 def run_test(surface: Surface, plane: Plane, active: Array) -> StabilityTest:
     u, dense, wanted, supercooled = _starts(surface, plane)
     wanted &= active
-    planes = jax.tree.map(lambda a: jnp.broadcast_to(a[..., None, :], a.shape[:-1] + wanted.shape), plane)
-    untried = Trials(u, jnp.full(wanted.shape, jnp.inf, float), side(dense), jnp.zeros_like(wanted))
-    start = _TrialDescent(untried, jnp.zeros_like(u), side(dense))
-    end, done = pool.repeat(partial(_descend, surface), planes, start, wanted, limit=80, lanes=pool.lanes_for(len(u)))
-    unexplained = (supercooled > jnp.where(end.best.began_dense, np.log(_SURE_ACTIVITY), 0.0)) & wanted
+    trials, done = _descended((surface, plane), wanted, u, dense)
+    unexplained = (supercooled > jnp.where(trials.began_dense, np.log(_SURE_ACTIVITY), 0.0)) & wanted
     return StabilityTest(
-        end.best,
+        trials,
         jnp.all(done | ~wanted, axis=0),
-        jnp.any(unexplained & ~(end.best.distance < BELOW_PLANE), axis=0),
+        jnp.any(unexplained & ~(trials.distance < BELOW_PLANE), axis=0),
         largest(supercooled) > np.log(_LEAST_ACTIVITY),
     )
+
+
+@trial_by_trial
+def _descended(fixed: tuple[Surface, Plane], wanted: Array, u: Array, dense: Array) -> tuple[Trials, Array]:
+    untried = Trials(u, jnp.full(wanted.shape, jnp.inf, float), side(dense), jnp.zeros_like(wanted))
+    end, done = repeat(
+        partial(_descend, *fixed), _TrialDescent(untried, jnp.zeros_like(u), side(dense)), wanted, limit=80
+    )
+    return end.best, done
 
 
 def _starts(surface: Surface, plane: Plane) -> tuple[Array, Array, Array, Array]:
@@ -161,28 +165,20 @@ def _descend(surface: Surface, plane: Plane, descent: _TrialDescent) -> tuple[_T
     return select(lower, onward, back), jnp.where(lower, ended, ~(size(descent.step) > 1e-7))
 
 
-def tested(packed: Packed, z: Array, solution: MixtureSolution) -> MixtureSolution:
+def tested(surface: Surface, z: Array, solution: MixtureSolution) -> MixtureSolution:
     """Mark the solutions from which a further phase would separate."""
-    return _marked(packed, solution, test_of(packed, z, solution))
+    test = test_of(surface, z, solution)
+    solution = solution.marked(solution.ok & test.splits, Status.SECOND_LIQUID)
+    return solution.marked(solution.ok & test.out_of_reach, Status.PHASE_OUT_OF_REACH)
 
 
-def test_of(packed: Packed, z: Array, solution: MixtureSolution) -> StabilityTest:
-    return run_test(packed, *_plane_of(packed, z, solution))
-
-
-@stage
-def _plane_of(surface: Surface, z: Array, solution: MixtureSolution) -> tuple[Plane, Array]:
+def test_of(surface: Surface, z: Array, solution: MixtureSolution) -> StabilityTest:
     T, p, x = solution.T, solution.p, solution.compositions(z)
     # The vapour's fugacities are the less noisy.
     ln_phi = surface.slopes(T, solution.rho[1], x[:, 1]).potentials - jnp.log(p / (solution.rho[1] * surface.R * T))
     lacks_vapor = surface.reduced(T, solution.rho[1], x[:, 1])[1] > 1
-    return Plane(T, p, x[:, 1], ln_phi, -solution.ln_K, solution.rho[::-1], lacks_vapor), solution.ok
-
-
-@stage
-def _marked(_: Surface, solution: MixtureSolution, test: StabilityTest) -> MixtureSolution:
-    solution = solution.marked(solution.ok & test.splits, Status.SECOND_LIQUID)
-    return solution.marked(solution.ok & test.out_of_reach, Status.PHASE_OUT_OF_REACH)
+    plane = Plane(T, p, x[:, 1], ln_phi, -solution.ln_K, solution.rho[::-1], lacks_vapor)
+    return run_test(surface, plane, solution.ok)
 
 
 def are_both_liquids(surface: Surface, z: Array, solution: MixtureSolution) -> Array:

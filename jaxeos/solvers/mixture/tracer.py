@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxeos.models.mixture.algebra import total
-from jaxeos.properties.surface import Surface
-from jaxeos.solvers.mixture import two_phase
+from jaxeos._jax.kernels.calls import over_states
 from jaxeos._jax.packed import Packed
-from jaxeos.solvers.stages import stage
+from jaxeos.models.mixture.algebra import largest, total
+from jaxeos.properties.surface import Surface
+from jaxeos.solvers.loops import repeat
+from jaxeos.solvers.mixture import two_phase
 
 _MOST_POINTS = 990
 _LONGEST = {"T": 0.015, "p": 0.25, "gap": 0.3, "K": 1.5}  # steps, each in a logarithm
@@ -103,7 +104,7 @@ class LineTracer:
     def _corrected(self, guess: np.ndarray, held: int, heading: np.ndarray) -> LinePoint | None:
         """The solution with the guess's value of what is held. Its tangent keeps to `heading`."""
         unknowns, tangent, apart, iterations, good = jax.device_get(
-            _correct(self.packed, self.z, guess, self.rows[held])
+            over_states(_correct, self.packed, self.z, guess, self.rows[held], rank=0)
         )
         if not good:
             return None
@@ -126,18 +127,14 @@ class LineTracer:
         return sorted(found, key=lambda own: abs(self.rows[held] @ (own.unknowns - last.unknowns)))
 
 
-@stage
 def _correct(surface: Surface, z: Array, guess: Array, row: Array) -> tuple[Array, ...]:
-    z, guess, row = z[:, None], guess[:, None], row[:, None]
-
-    def iterate(carry: Any) -> Any:
-        unknowns, _, _, iterations, _ = carry
+    def iterate(carry: Any) -> tuple[Any, Array]:
+        unknowns, _, _, iterations = carry
         newton = two_phase.newton(surface, unknowns, z, lambda at, *_: [total(row * (at - guess)), at[-1] - 1])
         moved = unknowns + two_phase.damped(newton.step, z)
         apart = two_phase.separation(surface, moved, z)
-        good = newton.has_converged(jnp.maximum(jnp.abs(apart), jnp.abs(moved[:-5]).max())) & newton.stable
-        return moved, newton.tangents[:, 0], apart[0], iterations + 1, good[0]
+        good = newton.has_converged(jnp.maximum(jnp.abs(apart), largest(jnp.abs(moved[:-5])))) & newton.stable
+        return (moved, newton.tangents[:, 0], apart, iterations + 1), good
 
-    start = guess, guess, guess[0, 0], jnp.int32(0), jnp.array(False)
-    unknowns, tangent, *rest = lax.while_loop(lambda carry: ~carry[4] & (carry[3] < 10), iterate, start)
-    return unknowns[:, 0], tangent[:, 0], *rest
+    end, good = repeat(iterate, (guess, guess, z[0], jnp.zeros_like(z[0])), jnp.ones(z.shape[1:], bool), limit=10)
+    return *end, good

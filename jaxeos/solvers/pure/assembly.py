@@ -11,14 +11,14 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos._jax.fusion import fused
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import Point, evaluate, phase_state
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase, Status
-from jaxeos.solvers.bracket import code, where_needed
+from jaxeos.solvers.bracket import alike, code
 from jaxeos.solvers.implicit import Unknowns, implicit_root
+from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.pure import equilibrium, glide
 from jaxeos.solvers.pure.coexistence import Given
 from jaxeos.solvers.pure.dome import Dome
@@ -36,8 +36,8 @@ def assemble(
 ) -> State:
     """`may_split` is false where the solver never returns two phases, which saves compiling that half."""
     if givens[1].name == "q":
-        return fused(two_phases(equation, dome, givens, solution))
-    state = fused(finish(dome, _one_phase(equation, dome, givens, solution)))
+        return two_phases(equation, dome, givens, solution)
+    state = alike(finish(dome, _one_phase(equation, dome, givens, solution)))
     if not may_split:
         return state
     return where_needed(solution.two_phase, partial(two_phases, equation, dome, givens, solution), state)

@@ -11,20 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import Point
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import (
-    Bracket,
-    code,
-    is_negligible,
-    iterate_until_done,
-    outcome,
-    select,
-    tolerances,
-    where_needed,
-)
+from jaxeos.solvers.bracket import Bracket, alike, code, is_negligible, iterate_until_done, outcome, tolerances
+from jaxeos.solvers.loops import select, where_needed
 from jaxeos.solvers.pure import equilibrium, glide
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.solution import Solution
@@ -101,7 +92,7 @@ def estimate_at_temperature(
     lost = (dome.T_critical > 0) & (dome.T_low > T) & ((dome.T_min <= T) | unknown)
     q = jnp.where(dome.covers(T), q, _outside(q)).astype(T.dtype)
     estimate = Split(T, rho, q, code(lost, Status.NO_SATURATION, Status.OK))
-    return fused((estimate, near & active & dome.covers(T)))
+    return alike((estimate, near & active & dome.covers(T)))
 
 
 def split_at_pressure(
@@ -125,7 +116,7 @@ def estimate_at_pressure(
     if equation.blend is not None:
         near |= active & crosses & _near(q, dome, ends[1])
     q = jnp.where(crosses, q, jnp.where(p > dome.p_critical, -1.0, 2.0))
-    return fused((Split(T, dome.densities(T), q, jnp.int32(Status.OK)), near, ends))
+    return alike((Split(T, dome.densities(T), q, jnp.int32(Status.OK)), near, ends))
 
 
 def coexist(
@@ -208,7 +199,7 @@ def _along_curve(
         bracket, offsets, _ = carry
         T = bracket.x
         (log_rho, T_vapor), (rho_slopes, vapor_rise) = jax.jvp(on_dome, (T,), (T,))
-        rho, rho_slopes = fused((_scaled(log_rho, offsets), rho_slopes))
+        rho = _scaled(log_rho, offsets)
         phases = equilibrium.phases_at(equation, T, T_vapor, rho)
         corrections, settled, broken = _toward_equilibrium(equation, dome, phases)
 

@@ -4,17 +4,20 @@ It is traced from α (see `tracing`) and decides nothing on its own: a state wit
 solving the equation. Pairs of values are lists, liquid then vapour.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxeos._jax.fusion import fused
+from jaxeos._jax.subroutines import subroutine
 
 INTERVALS = 255
 DEGREE = 5
 COLUMNS = ("log_rho", "depth", "h", "s", "u")  # depth = [ln(pc/p)]^(1/4), which is nearly linear in the coordinate
+
+_SINGLE_MARGIN = 200 * float(jnp.finfo(jnp.float32).eps)  # ln p and ln ρ are of size 15, and are steep in T
 
 
 class DomeConstants(NamedTuple):
@@ -39,12 +42,41 @@ class DomeConstants(NamedTuple):
     rho_max: Array
 
 
-class Dome(NamedTuple):
-    """`polynomials` is flattened from the axes column, phase, interval and power. Few arrays pass quickly to `jit`."""
+class Top(NamedTuple):
+    """The critical point, from which the nodes are laid out."""
 
-    polynomials: Array
-    margins: Array
-    packed_constants: Array
+    T: Array
+    rho: Array
+    node_density: Array
+    rounding: Array
+    found: Array
+
+    def T_at(self, node: Array | float) -> Array:
+        return self.T / (1 + (node / self.node_density) ** 4)
+
+
+class SaturationCurve(NamedTuple):
+    """What tracing finds: each of `COLUMNS` for liquid and vapour in turn, at every node, and the constants."""
+
+    nodes: Any
+    packed_constants: Any
+
+
+class Dome(NamedTuple):
+    """`polynomials` has a row for each column, phase and interval. As one array, the constants pass quickly."""
+
+    polynomials: Any
+    margins: Any
+    packed_constants: Any
+
+    @staticmethod
+    def blank() -> "Dome":
+        shapes = (2 * len(COLUMNS) * INTERVALS, DEGREE + 1), (INTERVALS,), (len(DomeConstants._fields),)
+        return Dome(*(np.zeros(own) for own in shapes))
+
+    def opened(self) -> "Dome":
+        """With its constants apart, so that they are traced once."""
+        return self._replace(packed_constants=jnp.unstack(self.packed_constants))
 
     def __getattr__(self, name: str) -> Array:
         """Each of `DomeConstants` by its name."""
@@ -79,16 +111,17 @@ class Dome(NamedTuple):
                 return self._interpolate("depth", (interval, fraction), False)
 
             value, slope = jax.jvp(depth_at, (position - interval,), (jnp.ones_like(position),))
-            return fused(jnp.clip(position - (value - depth) / slope, 0, self.intervals))
+            return jnp.clip(position - (value - depth) / slope, 0, self.intervals)
 
         # ln(pc/p) is near 7 (Tc/T − 1) for any fluid.
-        depth, guess = fused((depth, jnp.minimum(depth * self.node_density / 7**0.25, self.intervals)))
+        guess = jnp.minimum(depth * self.node_density / 7**0.25, self.intervals)
         position = lax.fori_loop(0, 4, improve, guess)
         return self.T_critical / (1 + (position / self.node_density) ** 4)
 
     def margin(self, T: Array) -> Array:
         """A bound on the curve's relative error in density and pressure."""
-        return _take(self.margins, self._place(T)[0])
+        margin = _take(self.margins, self._place(T)[0])
+        return margin + _SINGLE_MARGIN if margin.dtype == jnp.float32 else margin
 
     def covers(self, T: Array) -> Array:
         return (self.T_low <= T) & (self.T_critical >= T)
@@ -110,24 +143,20 @@ class Dome(NamedTuple):
             divide=jnp.where(on_liquid, jnp.maximum(edge, 1.4 * self.rho_critical), self.anchor),
         )
 
+    @subroutine
     def _place(self, T: Array) -> tuple[Array, Array]:
         """The interval that holds T, and the fraction of the way through it."""
         distance = jnp.maximum((self.T_critical - T) / T, jnp.finfo(T.dtype).eps / 4)
         position = jnp.minimum(jnp.sqrt(jnp.sqrt(distance)) * self.node_density, self.intervals)
         interval = self._interval(position)
-        return fused((interval, position - interval))
+        return interval, position - interval
 
     def _interval(self, position: Array) -> Array:
         return jnp.clip(lax.stop_gradient(position).astype(jnp.int32), 0, self.intervals.astype(jnp.int32) - 1)
 
     def _interpolate(self, column: str, place: tuple[Array, Array], liquid: Array | bool) -> Array:
-        interval, fraction = place
-        side = 2 * COLUMNS.index(column) + jnp.where(liquid, 0, 1).astype(jnp.int32)
-        first = (side * INTERVALS + interval) * (DEGREE + 1)
-        value = _take(self.polynomials, first + DEGREE)
-        for power in reversed(range(DEGREE)):
-            value = value * fraction + _take(self.polynomials, first + power)
-        return value
+        row = place[0] + 2 * INTERVALS * COLUMNS.index(column) + INTERVALS * (liquid ^ True)
+        return _polynomial(self.polynomials, row.astype(jnp.int32), place[1])
 
     def _past_cold_end(self, T: Array) -> Array:
         """ln[p/p(T_low)] below the curve's cold end, and zero above it."""
@@ -150,3 +179,11 @@ class Branch(NamedTuple):
 
 def _take(values: Array, index: Array) -> Array:
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@subroutine
+def _polynomial(polynomials: Array, row: Array, x: Array) -> Array:
+    *lower, value = jnp.unstack(_take(polynomials, row), axis=-1)
+    for coefficient in reversed(lower):
+        value = value * x + coefficient
+    return value

@@ -1,9 +1,7 @@
 """What makes a liquid and a vapour coexist, as a residual and as a Newton step. Pairs have the liquid first."""
 
 from collections.abc import Sequence
-from operator import itemgetter
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,10 +13,8 @@ def phases_at(
     equation: Equation, T: Array, T_vapor: Array | None, rho: Sequence[Array], *, only_isothermal: bool = False
 ) -> list[Point]:
     """Liquid and vapour at T, unless the vapour has a temperature of its own, as a blend's does."""
-    if T_vapor is None:
-        return evaluate_pair(equation, T, rho, only_isothermal=only_isothermal)
-    both = evaluate(equation, jnp.stack([T, T_vapor]), jnp.stack(rho), only_isothermal=only_isothermal)
-    return [jax.tree.map(itemgetter(side), both) for side in (0, 1)]
+    pairs = zip((T, T if T_vapor is None else T_vapor), rho, strict=True)
+    return [evaluate(equation, *own, only_isothermal=only_isothermal) for own in pairs]
 
 
 def imbalance(liquid: Point, vapor: Point) -> list[Array]:

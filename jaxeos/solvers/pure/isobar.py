@@ -1,17 +1,17 @@
 """States at a given pressure and h, s or u."""
 
-from collections.abc import Callable
+from functools import partial
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate
-from jaxeos.solvers.bracket import iterate_until_done, outcome, tolerances, where_needed
+from jaxeos.solvers.bracket import iterate_until_done, outcome, tolerances
+from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.pure import glide
-from jaxeos.solvers.pure.coexistence import Given, Split, split_at_pressure
+from jaxeos.solvers.pure.coexistence import Given, split_at_pressure
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.isotherm import gas_density
 from jaxeos.solvers.pure.nested import Linearised, NestedEvaluation, nested_search, newton_step
@@ -23,14 +23,6 @@ _PLAIN_ITERATIONS = 12
 def from_caloric(equation: Equation, dome: Dome, p: Array, given: Given, active: Array) -> Solution:
     """Plain Newton steps first, which are cheap; a bracketed search for the few states that they do not settle."""
     split, ends = split_at_pressure(equation, dome, p, given, active)
-    found, pending, search = one_phase(equation, dome, p, given, split, ends, active)
-    return split.or_else(where_needed(pending, search, found))
-
-
-def one_phase(
-    equation: Equation, dome: Dome, p: Array, given: Given, split: Split, ends: list[Array], active: Array
-) -> tuple[Solution, Array, Callable[[], Solution]]:
-    """What plain Newton steps find, which elements they leave pending, and the search that finishes those."""
     liquid = split.q < 0
     edge = jnp.where(liquid, ends[0], ends[1])
     subcritical = (p <= dome.p_critical) & (dome.T_critical > 0)
@@ -38,7 +30,7 @@ def one_phase(
     floor = jnp.where(subcritical & ~liquid, edge * (1 - slack), 0.0)
     ceiling = jnp.where(subcritical & liquid, edge * (1 + slack), jnp.inf)
     T = jnp.clip(_first_temperature(equation, dome, p, given, edge, liquid), floor, ceiling)
-    T, floor, ceiling, liquid, active = fused((T, floor, ceiling, liquid, active & (p > 0) & ~split.inside))
+    active &= (p > 0) & ~split.inside
     start = T, _first_density(equation, dome, p, T, edge, liquid)
 
     found = _plain_newton(equation, dome, p, given, start, active & (dome.T_critical > 0))
@@ -46,7 +38,8 @@ def one_phase(
     stable = (found.T >= jnp.maximum(floor, dome.T_min)) & (found.T <= jnp.minimum(ceiling, dome.T_max))
     stable &= found.ok & (found.rho >= branch.floor) & (found.rho <= branch.ceiling)
     pending = active & ~stable
-    return found, pending, lambda: _bracketed(equation, dome, p, given, start, (floor, ceiling), liquid, pending)
+    search = partial(_bracketed, equation, dome, p, given, start, (floor, ceiling), liquid, pending)
+    return split.or_else(where_needed(pending, search, found))
 
 
 def _plain_newton(

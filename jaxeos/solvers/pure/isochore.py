@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import Point, Slopes, evaluate
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Evaluation, search, select
+from jaxeos.solvers.bracket import Evaluation, search
+from jaxeos.solvers.loops import select
 from jaxeos.solvers.pure import glide
 from jaxeos.solvers.pure.coexistence import Given, coexist, split_at_pressure
 from jaxeos.solvers.pure.dome import Dome
@@ -51,9 +51,6 @@ def _surface(equation: Equation, dome: Dome, T: Array, rho: Array, names: Sequen
 
     (edge, extras, inside), (edge_by_T, extras_by_T, _) = jax.jvp(lambda T: lever(T, rho), (T,), (T,))
     _, (edge_by_rho, extras_by_rho, _) = jax.jvp(lambda rho: lever(T, rho), (rho,), (rho,))
-    edge, inside, edge_by_T, edge_by_rho, extras, extras_by_T, extras_by_rho = fused(
-        (edge, inside, edge_by_T, edge_by_rho, extras, extras_by_T, extras_by_rho)
-    )
     point = evaluate(equation, T, edge)
     slopes = []
     for name, extra, extra_by_T, extra_by_rho in zip(names, extras, extras_by_T, extras_by_rho, strict=True):
@@ -146,7 +143,7 @@ def _boiling_at_entropy(dome: Dome, s: Array) -> Array:
 
     def halve(_: int, ends: list[Array]) -> list[Array]:
         middle = (ends[0] + ends[1]) / 2
-        return fused(select(dome.lookup("s", middle, True) < s, [middle, ends[1]], [ends[0], middle]))
+        return select(dome.lookup("s", middle, True) < s, [middle, ends[1]], [ends[0], middle])
 
     ends = [jnp.full_like(s, T) for T in (dome.T_min, jnp.maximum(dome.T_critical, dome.T_min))]
     return lax.fori_loop(0, 16, halve, ends)[0]
@@ -169,7 +166,7 @@ def _from_warm_or_cold(
     cold_first: Array | None = None,
 ) -> Solution:
     """Most equations are soundest when warm. One fitted to low pressures is nonsense for a warm, dense liquid."""
-    zero = jnp.zeros(active.shape)
+    zero = jnp.zeros(active.shape, dome.T_min.dtype)
     T = jnp.where(dome.T_critical > 0, dome.T_critical, dome.T_middle) + zero
     rho = jnp.where(dome.anchor > 0, dome.anchor, dome.stride) + zero
     warm = _Approach(T, rho, dome.T_middle + zero, 1.2 + zero)
@@ -179,8 +176,8 @@ def _from_warm_or_cold(
 
     def one_turn(turn: Array, best: Solution) -> Solution:
         from_warm = turn == 0 if cold_first is None else (turn == 0) != cold_first
-        found = attempt(fused(select(from_warm, warm, cold)), active & ~best.ok)
-        return fused(select((turn == 0) | found.ok, found, best))
+        found = attempt(select(from_warm, warm, cold), active & ~best.ok)
+        return select((turn == 0) | found.ok, found, best)
 
     return lax.fori_loop(0, 2, one_turn, Solution.one_phase(T, rho, Status.NO_SOLUTION))
 

@@ -4,11 +4,11 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos._jax.fusion import fused
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Evaluation, code, search, select, tolerances
+from jaxeos.solvers.bracket import Evaluation, code, search, tolerances
+from jaxeos.solvers.loops import select
 from jaxeos.solvers.pure import glide
 from jaxeos.solvers.pure.coexistence import Given, Split, split_at_temperature
 from jaxeos.solvers.pure.dome import Branch, Dome
@@ -23,25 +23,35 @@ def from_density(equation: Equation, dome: Dome, T: Array, rho: Array, active: A
 def from_pressure(equation: Equation, dome: Dome, T: Array, p: Array, active: Array) -> Solution:
     """Exactly at the vapour pressure of a pure fluid this gives the liquid."""
     split = split_at_temperature(equation, dome, T, Given("p", p), active)
-    found = one_phase(equation, dome, T, p, split, active)
+    found = _on_its_side(equation, dome, T, p, split, active)
     if equation.blend is None:
         return found.failed_where(split.status != int(Status.OK), split.status)
     return split.or_else(found)
 
 
-def one_phase(equation: Equation, dome: Dome, T: Array, p: Array, split: Split, active: Array) -> Solution:
+def _on_its_side(equation: Equation, dome: Dome, T: Array, p: Array, split: Split, active: Array) -> Solution:
     """The density on the side of the dome that `split` names."""
-    branch = fused(glide.branch(equation, dome, T, split.q <= 0))
+    branch = glide.branch(equation, dome, T, split.q <= 0)
 
     def evaluation(rho: Array) -> Evaluation:
         point = evaluate(equation, T, rho, only_isothermal=True)
         value, _, slope = point.slopes("p")
-        return Evaluation(value - p, slope, point.magnitude("p"), point.mechanically_stable, rho < branch.divide)
+        found = Evaluation(value - p, slope, point.magnitude("p"), point.mechanically_stable, rho < branch.divide)
+        return found._replace(bend=point.stiffening / point.stiffness)
 
     start = jnp.where(branch.anchor > 0, branch.anchor, gas_density(equation, dome, T, p, branch))
+    start = jnp.maximum(start, _dense_start(dome, T, p, branch))
     rho, status = search(evaluation, start, branch.reach, active & (p > 0))
     vacuum = (p == 0) & (branch.anchor == 0)
     return Solution.one_phase(T, jnp.where(vacuum, 0.0, rho), code(vacuum, Status.OK, status))
+
+
+def _dense_start(dome: Dome, T: Array, p: Array, branch: Branch) -> Array:
+    """Near Tc and above the critical isochore, density rises about as the fourth root of the excess pressure."""
+    warmth = T / dome.T_critical
+    excess = jnp.clip((p / dome.p_critical - 1 - 7 * (warmth - 1)) / warmth**3, 0, 8)
+    is_dense = (warmth > 0.9) & (warmth < 1.3) & (excess > 0.1) & (branch.ceiling == jnp.inf)
+    return jnp.where(is_dense, dome.rho_critical * (1 + 0.72 * jnp.sqrt(jnp.sqrt(excess))), 0.0)
 
 
 def gas_density(equation: Equation, dome: Dome, T: Array, p: Array, branch: Branch) -> Array:

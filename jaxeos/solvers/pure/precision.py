@@ -15,11 +15,8 @@ from jaxeos.models.equation import Equation
 from jaxeos.solvers.pure.dome import Dome, DomeConstants
 from jaxeos.solvers.pure.solution import Solution
 from jaxeos.solvers.pure.system import PureTask
-from jaxeos.solvers.task import Task
 
 _SINGLE, _DOUBLE = np.finfo(np.float32), np.finfo(np.float64)
-_LEAST_MARGIN = 200 * float(_SINGLE.eps)  # ln p and ln ρ are of size 15, and are steep in T
-_ROUNDING = DomeConstants._fields.index("rounding")
 
 
 def with_floats(tree: Tree, dtype: DTypeLike) -> Tree:
@@ -27,13 +24,14 @@ def with_floats(tree: Tree, dtype: DTypeLike) -> Tree:
 
 
 def single_dome(dome: Dome) -> Dome:
-    """A dome that was traced in 64 bits, with its error bounds widened for 32."""
+    """A dome that was traced in 64 bits, with its bound on rounding widened for 32."""
     if dome.margins.dtype == np.float32:
         return dome
     # Two hundred and fifty roundings are a safe bound in 64 bits; in 32 they would hide real digits.
-    growth = np.where(np.arange(len(DomeConstants._fields)) == _ROUNDING, float(_SINGLE.eps) / _DOUBLE.eps / 10, 1.0)
-    widened = Dome(dome.polynomials, dome.margins + _LEAST_MARGIN, dome.packed_constants * growth)
-    return with_floats(widened, jnp.float32)
+    constants = DomeConstants(*dome.packed_constants)
+    constants = constants._replace(rounding=constants.rounding * (float(_SINGLE.eps) / _DOUBLE.eps / 10))
+    packed = np.array(constants) if isinstance(dome.margins, np.ndarray) else tuple(constants)
+    return with_floats(dome._replace(packed_constants=packed), jnp.float32)
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,6 @@ class SinglePrecision(PureTask):
     """`task`, on the equation and the inputs rounded to 32 bits."""
 
     task: PureTask
-
-    def shortcuts(self, size: int) -> list[Task]:
-        return [SinglePrecision(own) for own in self.task.shortcuts(size) if isinstance(own, PureTask)]
 
     def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
         equation, inputs = with_floats((equation, inputs), jnp.float32)

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeos._jax.fusion import fused
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
 from jaxeos.properties.point import evaluate, phase_state
@@ -44,7 +43,7 @@ class Flash(PureTask):
         return molar(self.names[0], inputs[0]), molar(self.names[1], inputs[1])
 
     def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
-        return fused(flash(equation, dome, *self.givens(equation, inputs), self.phase))
+        return flash(equation, dome, *self.givens(equation, inputs), self.phase)
 
     def result(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution) -> State:
         may_split = self.phase is None and (self.names != ("T", "p") or equation.blend is not None)
@@ -64,7 +63,7 @@ class Coexistence(PureTask):
     name: str
 
     def search(self, equation: Equation, dome: Dome, inputs: tuple[Array, ...]) -> Solution:
-        return fused(saturation(equation, dome, *self._givens(inputs)))
+        return saturation(equation, dome, *self._givens(inputs))
 
     def result(
         self, equation: Equation, dome: Dome, inputs: tuple[Array, ...], solution: Solution
@@ -72,9 +71,7 @@ class Coexistence(PureTask):
         givens = self._givens(inputs)
         liquid, vapor, _ = assembly.saturated_phases(equation, givens, solution, one_temperature=self.name == "T")
         zero = jnp.zeros_like(liquid.T)
-        return tuple(
-            fused(assembly.finish(dome, replace(phase, q=zero + q))) for q, phase in enumerate((liquid, vapor))
-        )
+        return tuple(assembly.finish(dome, replace(phase, q=zero + q)) for q, phase in enumerate((liquid, vapor)))
 
     def _givens(self, inputs: tuple[Array, ...]) -> tuple[Given, Given]:
         return Given(self.name, inputs[0]), Given("q", jnp.zeros_like(inputs[0]))
@@ -128,4 +125,4 @@ def _limit_of_stability(equation: Equation, dome: Dome, T: Array, rho: Array, ph
     """A state at which (∂p/∂ρ)_T is zero, so that cp is infinite."""
     point = evaluate(equation, T, rho)
     state = phase_state(point, equation.molar_mass, equation.rho_reducing, point.p, jnp.asarray(int(phase)), status)
-    return fused(assembly.finish(dome, replace(state, cp=jnp.full_like(T, jnp.inf))))
+    return assembly.finish(dome, replace(state, cp=jnp.full_like(T, jnp.inf)))
