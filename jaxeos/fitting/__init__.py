@@ -16,7 +16,7 @@ from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.result import FitResult
 from jaxeos.fitting.report.files import save_fit
 from jaxeos.fitting.result import FitFailed
-from jaxeos.fitting.uncertainty import standard_uncertainty
+from jaxeos.fitting.uncertainty import draws, standard_uncertainty
 from jaxeos.formats.ancillaries import Ancillary, fit_ancillaries
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "acoustic_isotherms",
     "check",
     "compare",
+    "draws",
     "fit",
     "fit_ancillaries",
     "fit_square_well",

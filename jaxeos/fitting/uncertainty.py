@@ -1,8 +1,8 @@
 """What a fit's covariance says about its coefficients, and about any property."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -12,12 +12,16 @@ import numpy as np
 from jaxeos._jax.tracing import Tree
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
-from jaxeos.arrays import Floats, Mask
+from jaxeos.arrays import Floats, Indices, Mask
+from jaxeos.checks import check_integer, check_type
 from jaxeos.errors import ArgumentError
 from jaxeos.fitting.parameters import names_of, values_of, with_values
 from jaxeos.models.covariance import Covariance
+from jaxeos.models.terms import FormulaTerms
 
 Model = TypeVar("Model", bound=Fluid | Mixture)
+
+_STEP = 1e-3  # of a draw's change: short enough to be linear, and it costs α three digits
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,7 @@ def standard_uncertainty(fluid: Model, function: Callable[[Model], Tree]) -> Tre
     `fluid` may be a mixture. The uncertainty is propagated to first order, by autodiff. Errors that the data share are
     in it only if they were declared.
     """
-    if (covariance := fluid.covariance) is None:
-        raise ArgumentError(f"{fluid.name} has no covariance: only the result of a least-squares fit carries one")
-    names = {name: position for position, name in enumerate(names_of(fluid))}
-    if unknown := [name for name in covariance.parameters if name not in names]:
-        raise ArgumentError(f"the covariance of {fluid.name} names {unknown[0]}, which the equation does not have")
-    positions = np.array([names[name] for name in covariance.parameters])
+    positions, factor = _uncertain(fluid)
 
     def of_values(values: jax.Array) -> Tree:
         return eqx.filter(function(with_values(fluid, values, positions)), eqx.is_inexact_array)
@@ -62,9 +61,57 @@ def standard_uncertainty(fluid: Model, function: Callable[[Model], Tree]) -> Tre
     def along(direction: jax.Array) -> tuple[Tree, Tree]:
         return jax.jvp(of_values, (jnp.asarray(values_of(fluid)[positions]),), (direction,))
 
-    results, changes = jax.vmap(along, out_axes=(None, 0))(jnp.asarray(np.transpose(covariance.factor), float))
+    results, changes = jax.vmap(along, out_axes=(None, 0))(jnp.asarray(factor.T, float))
     return jax.tree.map(
         lambda result, change: jnp.where(jnp.isnan(result), jnp.nan, jnp.sqrt(jnp.sum(change**2, axis=0))),
         results,
         changes,
     )
+
+
+def draws(fluid: Fluid, count: int, *, seed: int = 0) -> list[Fluid]:
+    """Equations drawn at random from the fit's covariance, for `jaxeos.stack`.
+
+    A fit's exponents are so loosely bound that a draw of the coefficients themselves would be no equation at all. Each
+    draw is the fit plus the first-order change of its terms, which is what the covariance describes.
+    """
+    check_type("the model", fluid, Fluid, "a fitted pure fluid")
+    check_integer("count", count, least=1)
+    check_integer("seed", seed, least=0)
+    positions, factor = _uncertain(fluid)
+    values = values_of(fluid)[positions]
+
+    def drawn(change: Floats) -> Fluid:
+        four = [with_values(fluid, values + step * change, positions) for step in (0, 1, _STEP, -_STEP)]
+        residual = [
+            _linearised(own, [field.name for field in fields(own[0])]) if isinstance(own[0], FormulaTerms) else own[1]
+            for own in zip(*(each.residual for each in four), strict=True)
+        ]
+        ideal = _linearised([each.ideal for each in four], ["v", "theta", "b"])
+        return four[1].replace(residual=residual, ideal=ideal, covariance=None)
+
+    return list(map(drawn, np.random.default_rng(seed).normal(size=(count, factor.shape[1])) @ factor.T))
+
+
+def _linearised(four: Sequence[Any], names: list[str]) -> Any:
+    """Terms as they are, moved, and a step to each side; and their lists, of which the first has the factors.
+
+    The factors move the whole way. The rest acts through a central difference, in twice as many terms again.
+    """
+    now, moved, ahead, behind = ([np.asarray(getattr(own, name)) for name in names] for own in four)
+    if np.array_equal(now[1:], moved[1:]):
+        return four[1]
+    share = now[0] / (2 * _STEP)
+    parts = [moved[0], *now[1:]], [share, *ahead[1:]], [-share, *behind[1:]]
+    lists = {name: np.concatenate(own) for name, *own in zip(names, *parts, strict=True)}
+    return replace(four[1], **lists)
+
+
+def _uncertain(fluid: Fluid | Mixture) -> tuple[Indices, Floats]:
+    """The positions of the fitted coefficients, and the factor of their covariance."""
+    if (covariance := fluid.covariance) is None:
+        raise ArgumentError(f"{fluid.name} has no covariance: only the result of a least-squares fit carries one")
+    names = {name: position for position, name in enumerate(names_of(fluid))}
+    if unknown := [name for name in covariance.parameters if name not in names]:
+        raise ArgumentError(f"the covariance of {fluid.name} names {unknown[0]}, which the equation does not have")
+    return np.array([names[name] for name in covariance.parameters]), np.array(covariance.factor, float)
