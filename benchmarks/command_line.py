@@ -39,7 +39,7 @@ def processor_time() -> float:
 
 
 def seconds(arguments: list[str], folder: Path, cache: str, clock: Callable[[], float]) -> float:
-    environment = {name: x for name, x in os.environ.items() if not name.startswith(("JAX_", "PYTHONDONTWRITE"))}
+    environment = {name: x for name, x in os.environ.items() if not name.startswith(("JAX", "PYTHONDONTWRITE"))}
     environment |= {"XDG_CACHE_HOME": str(folder / cache), "MPLCONFIGDIR": str(folder / "matplotlib")}
     environment["PYTHONPATH"] = str(Path(jaxeos.__file__).parents[1])
     started = clock()

@@ -7,6 +7,7 @@ A cell is millions of states a second, and in brackets the multiple of CoolProp'
 """
 
 import argparse
+from operator import attrgetter
 
 import jax
 import numpy as np
@@ -25,7 +26,8 @@ def rates(name: str, case: str, dtype: str | None, states: dict[str, np.ndarray]
     given = {key: float(values[0]) for key, values in inputs.items()} if count == 1 else inputs
     assert fluid.state(**given, dtype=dtype).ok.all()
     repeats = int(np.clip(1e6 // count, 1, 30))
-    ours = timed(lambda: jax.block_until_ready(fluid.state(**given, dtype=dtype)), repeats)[0]
+    outputs = attrgetter(*OUTPUTS[case])
+    ours = timed(lambda: jax.block_until_ready(outputs(fluid.state(**given, dtype=dtype))), repeats)[0]
     theirs = timed(lambda: coolprop(OUTPUTS[case], few, name), 30 if count < 1000 else 2)[0]
     return count / ours, min(count, MOST_FOR_COOLPROP) / theirs
 
