@@ -222,7 +222,8 @@ def tabled_alike(equations: Sequence[Equation]) -> list[Equation]:
         others = untabled(own.residual)
         table = [TermTable(own.residual, room(own.blend is None))] if len(others) < len(own.residual) else []
         constants = own.T_reducing, own.rho_reducing, own.molar_mass, own.gas_constant
-        return Equation((*table, *others), gas, *constants, jax.tree.map(padded, own.blend))
+        T, rho, M, R = (namespace(value).asarray(value, float) for value in constants)
+        return Equation((*table, *others), gas, T, rho, M, R, jax.tree.map(padded, own.blend))
 
     return list(map(in_tables, equations, IdealTable.alike([own.ideal for own in equations])))
 

@@ -38,6 +38,13 @@ def test_strict_promotion_in_a_gradient_by_a_mixtures_parameter():
     assert_allclose(slope, (density(1.0001) - density(0.9999)) / 2e-4, rtol=1e-5)
 
 
+def test_coefficients_of_another_type_are_promoted():
+    rounded = jax.tree.map(lambda own: own.astype(jnp.float32), PROPANE)
+    expected = jax.tree.map(lambda own: own.astype(float), rounded).state(T=300.0, p=2e6).rho
+    assert_allclose(jax.jit(lambda own: own.state(T=300.0, p=2e6).rho)(rounded), expected, rtol=1e-13)
+    assert_allclose(rounded.state(T=300.0, p=2e6).rho, expected, rtol=1e-13)
+
+
 def test_a_state_holds_jaxs_arrays_however_it_is_kept():
     state = PROPANE.state(T=[250.0, 300.0], p=1e5)
     first_used_under_jit = jax.jit(lambda: 2 * state.w)()

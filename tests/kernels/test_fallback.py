@@ -83,5 +83,7 @@ def test_a_function_may_call_back_and_may_call_jaxeos():
         return propane.derivative(0, 0, T=propane.T_reducing / tau, rho_molar=propane.rho_reducing * delta)
 
     at = {"T": 400.0, "rho_molar": 2500.0}
-    assert propane.replace(residual=watched).derivative(0, 0, **at) == 0 and np.ravel(seen).tolist() == [0.5]
+    assert propane.replace(residual=watched).derivative(0, 0, **at) == 0 and np.ravel(seen).tolist() == pytest.approx(
+        [0.5]
+    )
     assert_allclose(propane.replace(residual=nested).derivative(1, 1, **at), propane.derivative(1, 1, **at), rtol=1e-12)

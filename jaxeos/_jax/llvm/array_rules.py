@@ -233,16 +233,30 @@ def _taken(code: Code, x: Tensor, window: _Window, filler: Any = None) -> Tensor
 
 
 def _updated(code: Code, x: Tensor, updates: Tensor, window: _Window, merge: Rule) -> Tensor:
-    """Each element looks through all the updates for its own. With constant indices that folds to a plain choice."""
+    """Each element takes in the updates that are meant for it. Unless the indices are known, it looks through all."""
     fixed, shift, counts = window.located(code, x.shape, _strides(in_order(x.shape)))
-    parts = [Tensor.constant(code, fixed, _SHIFT), shift, counts]
-    targets = elementwise(code, lambda a, b, inside: inside.select(a + b, -1), updates.shape, _SHIFT, parts)
-    own = Tensor.constant(code, in_order(x.shape)[..., None], _SHIFT)
-    terms = [
-        each.broadcast((*x.shape, updates.places.size))
-        for each in (own, targets.reshaped((-1,)), updates.reshaped((-1,)))
-    ]
-    return folded(code, lambda old, a, b, new: [a.compared("eq", b).select(merge(old, new), old)], [x], terms)[0]
+    if (moves := shift.numbers) is not None and (inside := counts.numbers) is not None:
+        chosen = _by_target(np.broadcast_to(np.where(inside, fixed + moves, -1), updates.shape).ravel(), x.places.size)
+        chosen = chosen.reshape(*x.shape, -1)
+        is_meant = Tensor([code.constant(own, BOOL) for own in (False, True)], (chosen >= 0).astype(int), BOOL)
+        candidates = updates.viewed(updates.places.ravel()[chosen])
+    else:
+        parts = [Tensor.constant(code, fixed, _SHIFT), shift, counts]
+        targets = elementwise(code, lambda a, b, inside: inside.select(a + b, -1), updates.shape, _SHIFT, parts)
+        pairs = [Tensor.constant(code, in_order(x.shape)[..., None], _SHIFT), targets.reshaped((-1,))]
+        is_meant = elementwise(code, lambda a, b: a.compared("eq", b), (*x.shape, updates.places.size), BOOL, pairs)
+        candidates = updates.reshaped((-1,)).broadcast(is_meant.shape)
+    return folded(code, lambda old, own, new: [own.select(merge(old, new), old)], [x], [is_meant, candidates])[0]
+
+
+def _by_target(targets: np.ndarray, count: int) -> np.ndarray:
+    """For each of so many elements a row with the numbers of its updates, in their order and filled up with −1."""
+    kept = np.flatnonzero(targets >= 0)
+    order = kept[np.argsort(targets[kept], kind="stable")]
+    turns = np.arange(len(order)) - np.searchsorted(targets[order], targets[order])
+    table = np.full((count, turns.max(initial=0) + 1), -1)
+    table[targets[order], turns] = order
+    return table
 
 
 def _gather(code: Code, operands: list[Tensor], p: Parameters) -> Tensor:
