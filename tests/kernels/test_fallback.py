@@ -18,7 +18,8 @@ BREAKAGES = {
     "turned off": ("import os; os.environ['JAXEOS_NATIVE'] = 'off'", 0),
     "no LLVM": ("import sys; sys.modules['llvmlite.binding'] = None", 1),
     "no primitives": ("import jax.extend.core as core; del core.Primitive", 1),
-    "a private name is gone": ("import jax._src.lib; del jax._src.lib.xla_client", 0),
+    # JAX's own late import of the name comes first: it is only to be gone for jaxeos.
+    "a private name is gone": ("import jax.experimental.multihost_utils; del jax._src.lib.xla_client", 0),
 }
 PROGRAM = """
 import json, jax, equinox
@@ -83,7 +84,6 @@ def test_a_function_may_call_back_and_may_call_jaxeos():
         return propane.derivative(0, 0, T=propane.T_reducing / tau, rho_molar=propane.rho_reducing * delta)
 
     at = {"T": 400.0, "rho_molar": 2500.0}
-    assert propane.replace(residual=watched).derivative(0, 0, **at) == 0 and np.ravel(seen).tolist() == pytest.approx(
-        [0.5]
-    )
+    assert propane.replace(residual=watched).derivative(0, 0, **at) == 0
+    assert_allclose(np.ravel(seen), [0.5], strict=True)
     assert_allclose(propane.replace(residual=nested).derivative(1, 1, **at), propane.derivative(1, 1, **at), rtol=1e-12)
