@@ -21,6 +21,11 @@ def as_jax(array: np.ndarray) -> Array:
         return jax.device_put(array)
 
 
+def leaves_as_jax(tree: Any) -> Any:
+    """`as_jax` of each leaf that is NumPy's."""
+    return jax.tree.map(lambda leaf: as_jax(leaf) if isinstance(leaf, np.ndarray) else leaf, tree)
+
+
 @cache
 def _quick() -> Callable[[np.ndarray], Array] | None:
     with suppress(Exception), computed_now():  # JAX promises nothing about how its internals fail

@@ -150,47 +150,36 @@ class Fluid(Equation):
         """τ^i δ^j ∂^(i+j)αr/∂τ^i∂δ^j."""
         check_integer("i", i, least=0)
         check_integer("j", j, least=0)
-        return calls.applied(
-            _derivative, prepared(self, _in_tables), *broadcast(T=T, rho_molar=rho_molar), i=int(i), j=int(j)
-        )
+        return _applied(self, _derivative, *broadcast(T=T, rho_molar=rho_molar), i=int(i), j=int(j))
 
     @quick_method
     def virial(self, n: int, T: BatchLike) -> Batch:
         """B for n = 2, C for 3, D for 4 and so on, in (m³/mol)^(n − 1)."""
         check_integer("n", n, least=2)
-        return calls.applied(_at_temperature, prepared(self, _in_tables), temperatures(T), of=higher.virial, n=int(n))
+        return _applied(self, _at_temperature, temperatures(T), of=higher.virial, n=int(n))
 
     @quick_method
     def acoustic_virial(self, n: int, T: BatchLike) -> Batch:
         """βa in m³/mol for n = 2, or γa in m³/(mol Pa) for 3, where w² = w0² [1 + (βa p + γa p² + ...)/RT]."""
         check_integer("n", n, least=2, most=3)
-        return calls.applied(
-            _at_temperature, prepared(self, _in_tables), temperatures(T), of=higher.acoustic_virial, n=int(n)
-        )
+        return _applied(self, _at_temperature, temperatures(T), of=higher.acoustic_virial, n=int(n))
 
     @quick_method
     def cp0(self, T: BatchLike) -> Batch:
         """The ideal gas's isobaric heat capacity, J/(kg K)."""
-        return calls.applied(_at_temperature, prepared(self, _in_tables), temperatures(T), of=_cp0, n=0)
+        return _applied(self, _at_temperature, temperatures(T), of=_cp0, n=0)
 
     @quick_method
     def fundamental_derivative(self, state: State) -> Batch:
         """Γ = 1 + (∂ ln w/∂ ln ρ)_s at a one-phase state of this fluid."""
-        return calls.applied(
-            _at_state,
-            prepared(self, _in_tables),
-            state.T,
-            state.rho,
-            state.molar_mass,
-            state.w,
-            of=higher.fundamental_derivative,
-        )
+        given = state.T, state.rho, state.molar_mass, state.w
+        return _applied(self, _at_state, *given, of=higher.fundamental_derivative)
 
     @quick_method
     def phase_identification_parameter(self, state: State) -> Batch:
         """Venkatarathnam and Oellrich's Π at a one-phase state of this fluid: above 1 is liquid-like."""
         given = state.T, state.rho, state.molar_mass, state.w
-        return calls.applied(_at_state, prepared(self, _in_tables), *given, of=higher.phase_identification_parameter)
+        return _applied(self, _at_state, *given, of=higher.phase_identification_parameter)
 
     def with_reference(self, reference: Literal["IIR", "ASHRAE", "NBP"]) -> Self:
         """The same fluid with h and s counted from a conventional saturated liquid."""
@@ -247,6 +236,10 @@ def _in_precision(task: tasks.Flash, dtype: DTypeLike) -> Task:
 def _run(fluid: Fluid, task: Task, inputs: Mapping[str, object]) -> Any:
     name = object.__getattribute__(fluid, "name")  # past Equinox's slow attribute lookup
     return calls.run(task, prepared(fluid, _with_dome), inputs, name)
+
+
+def _applied(fluid: Fluid, function: Callable[..., Any], *arrays: Any, **options: Any) -> Any:
+    return calls.applied(function, prepared(fluid, _in_tables), *arrays, **options)
 
 
 def _with_dome(fluid: Fluid) -> Packed:

@@ -6,13 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
 from jaxeos._jax.kernels.calls import Results, over_states
 from jaxeos._jax.packed import Packed
-from jaxeos._jax.placing import as_jax
+from jaxeos._jax.placing import leaves_as_jax
 from jaxeos._jax.tracing import is_untransformed
 from jaxeos.checks import numbers
 from jaxeos.errors import ArgumentError, NoSolutionError, StateWarning
@@ -57,8 +56,7 @@ def applied(
 ) -> Any:
     """A kernel that has no status, on arrays of one shape; a composition is the last, with the components first."""
     rank = arrays[-1].ndim - has_composition
-    result = over_states(function, packed, *arrays, rank=rank, **options)
-    return jax.tree.map(lambda own: as_jax(own) if isinstance(own, np.ndarray) else own, result)
+    return leaves_as_jax(over_states(function, packed, *arrays, rank=rank, **options))
 
 
 def batch_shape(inputs: dict[str, Any], *, has_composition: bool) -> tuple[int, ...]:

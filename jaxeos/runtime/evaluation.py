@@ -1,6 +1,7 @@
 """A task as a kernel, with the derivatives of its assembly for its own."""
 
 from functools import partial
+from itertools import compress
 from types import ModuleType
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from jaxeos._jax.kernels.calls import Results, kernel_for, over_rows, runs_at_once
+from jaxeos._jax.kernels.programs import merged
 from jaxeos._jax.packed import Packed
 from jaxeos._jax.tracing import frozen, has_64_bits
 from jaxeos.models.tables import for_values
@@ -60,14 +62,13 @@ def _assemble_again(task: Task, rank: int, primals: Any, tangents: Any) -> Any:
     """No formula of its own: the solution is found without derivatives, and JAX differentiates its assembly."""
     result, solution = _differentiable(task, rank, *primals)
     (leaves, treedef), directions = jax.tree.flatten(primals), jax.tree.leaves(tangents)
-    moving = [k for k, direction in enumerate(directions) if not isinstance(direction, SymbolicZero)]
+    moving = [not isinstance(direction, SymbolicZero) for direction in directions]
 
     def assemble(*moved: Any) -> Any:
-        replacements = dict(zip(moving, moved, strict=True))
-        packed, inputs = jax.tree.unflatten(treedef, [replacements.get(k, leaf) for k, leaf in enumerate(leaves)])
+        packed, inputs = jax.tree.unflatten(treedef, merged(moving, moved, leaves))
         return over_rows(_assemble, packed, inputs, frozen(solution), rank=rank, task=task)
 
-    slopes = jax.jvp(assemble, [leaves[k] for k in moving], [directions[k] for k in moving])[1]
+    slopes = jax.jvp(assemble, list(compress(leaves, moving)), list(compress(directions, moving)))[1]
     fixed = jax.tree.map(lambda own: SymbolicZero(jax.typeof(own).to_tangent_aval()), solution)
     return (result, solution), (slopes, fixed)
 

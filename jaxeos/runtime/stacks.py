@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxeos._jax.kernels.calls import runs_at_once
 from jaxeos._jax.packed import Packed, pack, stacked
-from jaxeos._jax.placing import as_jax
+from jaxeos._jax.placing import leaves_as_jax
 from jaxeos._jax.tracing import is_traced, lenient
 from jaxeos.models.equation import Equation, Limits
 from jaxeos.models.tables import tabled_alike
@@ -55,23 +55,16 @@ class Group:
 
 def grouped(members: Sequence[Member]) -> tuple[tuple[Equation, ...], tuple[Group, ...], Places]:
     """Each group's coefficients, its rest, and its places."""
+    equations = [own.equation if is_traced(own.equation) else jax.device_get(own.equation) for own in members]
     with lenient():
-        tables = list(
-            map(
-                pack,
-                tabled_alike(
-                    [own.equation if is_traced(own.equation) else jax.device_get(own.equation) for own in members]
-                ),
-            )
-        )
+        tables = [pack(own) for own in tabled_alike(equations)]
     places = defaultdict(list)
     for k, table in enumerate(tables):
         places[table.structure].append(k)
     coefficients, groups = [], []
     for own in places.values():
         table = stacked([tables[k] for k in own])
-        floats = eqx.filter(table.model, eqx.is_inexact_array)
-        coefficients.append(jax.tree.map(lambda leaf: as_jax(leaf) if isinstance(leaf, np.ndarray) else leaf, floats))
+        coefficients.append(leaves_as_jax(eqx.filter(table.model, eqx.is_inexact_array)))
         groups.append(Group(table, [members[k] for k in own]))
     return tuple(coefficients), tuple(groups), tuple(map(tuple, places.values()))
 
