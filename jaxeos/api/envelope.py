@@ -23,7 +23,7 @@ from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.runtime import calls
 from jaxeos.runtime.evaluation import solved
-from jaxeos.solvers.mixture import assembly, stability, tasks, two_phase
+from jaxeos.solvers.mixture import assembly, equilibrium, stability, tasks
 from jaxeos.solvers.mixture.phases import MixtureSolution
 from jaxeos.solvers.mixture.tracer import STUCK, LinePoint, LineTracer
 
@@ -116,7 +116,7 @@ def _lowest_dew_point(tracer: LineTracer, p_min: float, p_max: float, name: str)
         raise NoSolutionError(
             f"{name} has no dew point at p_min = {p_min:g} Pa to start from: {status.message}", status
         )
-    for guess in np.asarray(two_phase.unknowns_of(found.transposed())).T[found.ok]:
+    for guess in np.asarray(equilibrium.unknowns_of(found.transposed())).T[found.ok]:
         if (first := tracer.at_pressure(guess)) is not None:
             return first
     raise NoSolutionError("the envelope could not be started; try another p_min", Status.NOT_CONVERGED)
@@ -148,7 +148,7 @@ def _lowest_rival(surface: Surface, feed: Array, unknowns: Array) -> tuple[Array
     trial = stability.lowest(test.trials.distance, test.trials)
     rho = trial.place[1] / surface.reduced(solution.T, 1.0, normalised(z * jnp.exp(trial.u)))[1]  # type: ignore[arg-type]
     rival = solution._replace(ln_K=-trial.u, rho=jnp.stack([rho, solution.rho[1]]))
-    return test.splits, two_phase.unknowns_of(rival).T
+    return test.splits, equilibrium.unknowns_of(rival).T
 
 
 def _critical_on(
@@ -163,7 +163,7 @@ def _critical_on(
 
 def _solution(unknowns: Array) -> MixtureSolution:
     """From a row for each point."""
-    solution = two_phase.solution_of(unknowns.T, jnp.zeros(len(unknowns), jnp.int32))
+    solution = equilibrium.solution_of(unknowns.T, jnp.zeros(len(unknowns), jnp.int32))
     return solution._replace(q=jnp.round(solution.q))
 
 

@@ -21,11 +21,11 @@ from jaxeos.fitting.mixture.predictions import followed
 from jaxeos.fitting.weighting import LOSSES
 from jaxeos.learning.points import Points
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.implicit import Unknowns, implicit_root
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.properties.status import Status
 from jaxeos.runtime.prepared import in_tables
 from jaxeos.solvers.bracket import Evaluation, iterate_until_done, outcome, search, tolerances
-from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.pure import equilibrium
 
 _MAX_SATURATION_STEPS = 30

@@ -12,6 +12,7 @@ class Phase(IntEnum):
     VAPOR = 2
     SUPERCRITICAL = 3
     TWO_PHASE = 4
+    THREE_PHASE = 5
 
 
 class Status(IntEnum):
@@ -34,6 +35,7 @@ class Status(IntEnum):
     NO_TRANSPORT = 14
     NO_MELTING = 15
     OTHER_FLUID = 16
+    FOURTH_PHASE = 17
 
     @property
     def message(self) -> str:
@@ -62,10 +64,9 @@ _MESSAGES = {
     Status.NO_SOLUTION: "no state of the equation has these two values; check that they are SI, per kg or per mole",
     Status.NOT_CONVERGED: "not converged; if the phase is known, give phase=",
     Status.SECOND_LIQUID: (
-        "a second liquid may exist: either both phases are liquids, or a further phase would form, in which case the "
-        "values are those of a metastable equilibrium"
+        "a second liquid would form, and the values are those of the metastable equilibrium without it"
     ),
-    Status.LIQUID_SPLITS: "a second liquid exists here, and no equilibrium of two phases has these values",
+    Status.LIQUID_SPLITS: "a second liquid exists here, and no stable equilibrium with these values was found",
     Status.NO_CRITICAL_POINT: "the mixture has no critical point at this composition",
     Status.PHASE_OUT_OF_REACH: (
         "a component would condense or freeze, and its equation has no liquid this far below its triple point (water's "
@@ -76,4 +77,5 @@ _MESSAGES = {
     Status.NO_TRANSPORT: "the correlation gives no positive, finite value here; `with_transport` chooses another",
     Status.NO_MELTING: "no melting line is known at this pressure",
     Status.OTHER_FLUID: "this state is another fluid's, as its molar mass shows; ask the model that made it",
+    Status.FOURTH_PHASE: "a fourth fluid phase would form, and at most three are calculated",
 }

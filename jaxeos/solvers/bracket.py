@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeos._jax.tracing import Tree
+from jaxeos.numerics.loops import repeat
 from jaxeos.properties.status import Status
-from jaxeos.solvers.loops import repeat
 
 MAX_ITERATIONS = 150
 

@@ -5,10 +5,10 @@ from jax import Array
 
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.implicit import Unknowns, implicit_root
+from jaxeos.numerics.linear import by_cramer
+from jaxeos.numerics.loops import repeat, select
 from jaxeos.properties.point import Point, evaluate
-from jaxeos.solvers.implicit import Unknowns, implicit_root
-from jaxeos.solvers.linear import by_cramer
-from jaxeos.solvers.loops import repeat, select
 
 _MAX_STEPS, _LONGEST_STEP, _LAST_STEP = 25, 0.2, 3e-6
 # In a gas the two conditions become one as δ goes to zero, and a cold gas has no solution at all. There the fluids

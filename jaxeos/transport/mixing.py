@@ -13,8 +13,8 @@ from jaxeos._jax.packed import pack, stacked
 from jaxeos._jax.subroutines import for_each_row
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.mixture.algebra import largest, normalised, total, weighted
+from jaxeos.numerics.loops import where_needed
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.task import Inputs
 from jaxeos.transport.conditions import THINNEST, Conditions, PureModel
 from jaxeos.transport.correlation import Correlation, Formulas

@@ -12,12 +12,12 @@ from jaxeos._jax.tracing import frozen
 from jaxeos.models.coefficients import add_up
 from jaxeos.models.equation import Limits
 from jaxeos.models.melting import MAX_POWERS, Segment, segment_at, segment_count
+from jaxeos.numerics.implicit import Unknowns, implicit_root
+from jaxeos.numerics.loops import select
 from jaxeos.properties.state import where_defined
 from jaxeos.properties.status import Status, has_values
 from jaxeos.properties.transport import MarkedValue, Transport
 from jaxeos.solvers.bracket import Evaluation, code, search
-from jaxeos.solvers.implicit import Unknowns, implicit_root
-from jaxeos.solvers.loops import select
 from jaxeos.solvers.task import Inputs, Task
 from jaxeos.transport.conditions import THINNEST, PureConditions, PureModel
 from jaxeos.transport.correlation import Formulas

@@ -22,12 +22,12 @@ from jaxeos.data.quantities import MolarScales, value_at
 from jaxeos.fitting.devices import compiled, computed
 from jaxeos.fitting.parameters import values_of, with_values
 from jaxeos.models.mixture.algebra import weighted
+from jaxeos.numerics.implicit import Unknowns, implicit_root
+from jaxeos.numerics.loops import repeat
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.implicit import Unknowns, implicit_root
-from jaxeos.solvers.loops import repeat
-from jaxeos.solvers.mixture import assembly, two_phase
+from jaxeos.solvers.mixture import assembly, equilibrium
 from jaxeos.solvers.mixture.at_pressure import on_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
 from jaxeos.solvers.mixture.tasks import MixtureFlash
@@ -110,19 +110,19 @@ def _solve(surface: Surface, points: MixturePoints, *, unknown: str) -> MixtureS
 
 def _saturation_near(surface: Surface, points: MixturePoints, start: MixtureSolution) -> MixtureSolution:
     def specification(*at: Any) -> list[Array]:
-        return [two_phase.miss(surface, name, value, *at) for name, value in _givens("p", points).items()]
+        return [equilibrium.miss(surface, name, value, *at) for name, value in _givens("p", points).items()]
 
     def step(carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         unknowns = carry[0]
-        newton = two_phase.newton(surface, unknowns, z, specification)
-        apart = two_phase.separation(surface, unknowns, z)
+        newton = equilibrium.newton(surface, unknowns, z, specification)
+        apart = equilibrium.separation(surface, unknowns, z)
         sound, arrived = (apart > _TRIVIAL) & jnp.isfinite(newton.size), newton.has_converged(apart)
-        moved = jnp.where(sound, unknowns + two_phase.damped(newton.step, z), unknowns)
+        moved = jnp.where(sound, unknowns + equilibrium.damped(newton.step, z), unknowns)
         return (moved, sound & arrived & newton.stable), ~sound | arrived
 
-    z, first = points.x.T, (two_phase.unknowns_of(start.transposed()), start.ok & False)
+    z, first = points.x.T, (equilibrium.unknowns_of(start.transposed()), start.ok & False)
     (unknowns, found), _ = repeat(step, first, start.two_phase, _MAX_STEPS)
-    return two_phase.solution_of(unknowns, code(found, Status.OK, Status.NOT_CONVERGED)).transposed()
+    return equilibrium.solution_of(unknowns, code(found, Status.OK, Status.NOT_CONVERGED)).transposed()
 
 
 def _value(surface: Surface, points: MixturePoints, states: MixtureSolution, *, unknown: str) -> Array:

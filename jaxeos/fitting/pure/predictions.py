@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.fitting.pure import roots
 from jaxeos.fitting.pure.surface import CURVES, TrialSurface
-from jaxeos.solvers.linear import by_cramer
+from jaxeos.numerics.linear import by_cramer
 
 
 @dataclass(frozen=True)

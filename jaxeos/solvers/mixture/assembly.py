@@ -11,14 +11,14 @@ from jax import Array
 
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.mixture.algebra import weighted
+from jaxeos.numerics.implicit import Unknowns, implicit_root
+from jaxeos.numerics.loops import select, where_needed
 from jaxeos.properties.mixture_state import MixtureState, blanked, if_present
 from jaxeos.properties.point import phase_state
 from jaxeos.properties.status import Phase, Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.implicit import Unknowns, implicit_root
-from jaxeos.solvers.loops import select, where_needed
-from jaxeos.solvers.mixture import critical, two_phase
+from jaxeos.solvers.mixture import critical, equilibrium
 from jaxeos.solvers.mixture.phases import MixtureSolution
 
 VACUUM = 1e-60  # added to a given p or ρ, as the solvers work in their logarithms
@@ -96,21 +96,21 @@ def two_phases(surface: Surface, givens: Givens, z: Array, solution: MixtureSolu
     own = solution.two_phase
     T, rho = _harmless(surface, own, solution.T, solution.rho)
     ln_K, p, q = select(own, (solution.ln_K, solution.p, solution.q), (0.0, 1.0, 0.5))
-    root = two_phase.unknowns_of(MixtureSolution(T, p, rho, ln_K, q, solution.status))
+    root = equilibrium.unknowns_of(MixtureSolution(T, p, rho, ln_K, q, solution.status))
     values = {name: jnp.where(own, value, {"T": T, "q": q}.get(name, 1.0)) for name, value in givens.items()}
     root = implicit_root(_two_phase_residual, root, (surface, values, z), own)
-    found = two_phase.solution_of(root, solution.status)
+    found = equilibrium.solution_of(root, solution.status)
     T, p, q = (values.get(name, getattr(found, name)) for name in ("T", "p", "q"))
-    return T, p, found.rho, two_phase.pair_of(root, z).x, q
+    return T, p, found.rho, equilibrium.pair_of(root, z).x, q
 
 
 def _two_phase_residual(unknowns: Array, parameters: _Parameters) -> Array:
     surface, givens, z = parameters
 
     def specification(*at: Any) -> list[Array]:
-        return [two_phase.miss(surface, name, value, *at) for name, value in givens.items()]
+        return [equilibrium.miss(surface, name, value, *at) for name, value in givens.items()]
 
-    return two_phase.residual(surface, unknowns, z, surface.slopes, specification)
+    return equilibrium.residual(surface, unknowns, z, surface.slopes, specification)
 
 
 def _phase(

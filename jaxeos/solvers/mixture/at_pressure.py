@@ -8,10 +8,10 @@ from jax import Array, lax
 
 from jaxeos._jax.subroutines import subroutine
 from jaxeos.models.mixture.algebra import normalised, total, x_ln_x
+from jaxeos.numerics.loops import select, where_needed
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.loops import select, where_needed
 from jaxeos.solvers.mixture import stability
 from jaxeos.solvers.mixture.density import density
 from jaxeos.solvers.mixture.phases import MixtureSolution, compositions

@@ -14,11 +14,11 @@ from jax import Array, lax
 
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.mixture.algebra import total, weighted
+from jaxeos.numerics.loops import select, where_needed
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.loops import select, where_needed
-from jaxeos.solvers.mixture import at_pressure, continuation, scan, stability, two_phase
+from jaxeos.solvers.mixture import at_pressure, continuation, equilibrium, scan, stability
 from jaxeos.solvers.mixture.continuation import Path, Route, free, held
 from jaxeos.solvers.mixture.density import on_outer_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
@@ -93,7 +93,7 @@ def _start(surface: Surface, wanted: _QualityInputs, active: Array) -> _QualityS
     at_T, given, q, z = wanted
     too_hot = at_T & (given > scan.too_hot(surface, z))
     nothing = jnp.full((len(z) + 5, *q.shape), jnp.nan, float)
-    best = two_phase.solution_of(nothing, code(too_hot, Status.ABOVE_CRITICAL, Status.NOT_CONVERGED))
+    best = equilibrium.solution_of(nothing, code(too_hot, Status.ABOVE_CRITICAL, Status.NOT_CONVERGED))
     first = scan.start(surface, at_T, given, z)
     return _QualitySearch(best, q + np.inf, nothing, first, active, active & False, jnp.int32(0))
 
@@ -105,7 +105,7 @@ def _next_rung(wanted: _QualityInputs, search: _QualitySearch) -> tuple[Array, A
 
 def _seeded(surface: Surface, wanted: _QualityInputs, search: _QualitySearch, rung: MixtureSolution) -> _QualitySearch:
     onward = scan.advanced(surface, wanted.at_T, wanted.q, wanted.z, search.scan, rung)
-    return search._replace(seed=jnp.where(rung.two_phase, two_phase.unknowns_of(rung), jnp.nan), scan=onward)
+    return search._replace(seed=jnp.where(rung.two_phase, equilibrium.unknowns_of(rung), jnp.nan), scan=onward)
 
 
 def _attempted(surface: Surface, wanted: _QualityInputs, search: _QualitySearch) -> tuple[_QualitySearch, _Candidate]:
@@ -118,7 +118,7 @@ def _attempted(surface: Surface, wanted: _QualityInputs, search: _QualitySearch)
     feed = level, jnp.where(plan.from_dew_point, 1.0, q), plan.pressure * weighted(z, surface.constants.pc), z
     start = where_needed(left & ~plan.from_seed, partial(continuation.estimate, surface, holds_T, feed), search.seed)
     # An estimate must keep its phases well apart; a seed is a solution, however alike they are.
-    apart = jnp.where(plan.from_seed, jnp.minimum(two_phase.separation(surface, search.seed, z), 0.25), 0.25)
+    apart = jnp.where(plan.from_seed, jnp.minimum(equilibrium.separation(surface, search.seed, z), 0.25), 0.25)
     leash = jnp.where(search.scanning & (search.rounds > _SCANNING), 1.5 * search.scan.stride, jnp.inf)
     path = continuation.follow(surface, holds_T, z, Route(start, apart, jnp.stack([jnp.log(level), q]), leash), left)
 
@@ -131,13 +131,15 @@ def _attempted(surface: Surface, wanted: _QualityInputs, search: _QualitySearch)
     best = best.marked(arrived & splitting & jnp.isinf(search.rank), Status.LIQUID_SPLITS)
 
     # The best so far need not be tested again.
-    known = jnp.abs(free(at_T, path.anchor - two_phase.unknowns_of(best))) < 1e-7
+    known = jnp.abs(free(at_T, path.anchor - equilibrium.unknowns_of(best))) < 1e-7
     sound = arrived & path.stable & ~known
     sound = where_needed(sound, partial(_has_outer_roots, surface, path.anchor, z), sound)
-    found = two_phase.solution_of(path.anchor, code(sound, Status.OK, Status.NOT_CONVERGED))
+    found = equilibrium.solution_of(path.anchor, code(sound, Status.OK, Status.NOT_CONVERGED))
     found = found._replace(T=jnp.where(at_T, given, found.T), p=jnp.where(at_T, found.p, given), q=q)
     regular = (free(at_T, path.by_q) < 0) == at_T
-    thin = surface.reduced(*two_phase.pair_of(path.anchor, z))[1][1] < 1  # a dense vapour may dissolve its liquid again
+    thin = (
+        surface.reduced(*equilibrium.pair_of(path.anchor, z))[1][1] < 1
+    )  # a dense vapour may dissolve its liquid again
     candidate = _Candidate(found, regular, jnp.where(at_T, thin | (q == 0), _stays_dissolved(surface, path, z)))
     return search._replace(best=best, seed=jnp.where(path.reached == 1, path.anchor, jnp.nan)), candidate
 
@@ -155,7 +157,7 @@ def _stays_dissolved(surface: Surface, path: Path, z: Array) -> Array:
 
 
 def _has_outer_roots(surface: Surface, unknowns: Array, z: Array) -> Array:
-    (T, rho, x), p = two_phase.pair_of(unknowns, z), jnp.exp(unknowns[-2])
+    (T, rho, x), p = equilibrium.pair_of(unknowns, z), jnp.exp(unknowns[-2])
     outer = on_outer_branch(surface, T, jnp.stack([p, p]), rho, x, jnp.ones(T.shape, bool))
     return outer[0] & outer[1]
 

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeos.models.mixture.algebra import largest, total
+from jaxeos.numerics.loops import repeat, select
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.loops import repeat, select
-from jaxeos.solvers.mixture import two_phase
+from jaxeos.solvers.mixture import equilibrium
 from jaxeos.solvers.mixture.density import density
+from jaxeos.solvers.mixture.equilibrium import POSITION
 from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
-from jaxeos.solvers.mixture.two_phase import POSITION
 
 
 class Route(NamedTuple):
@@ -73,7 +73,7 @@ def estimate(surface: Surface, at_T: Array, feed: tuple[Array, ...]) -> Array:
     delta = jnp.stack(
         [jnp.maximum(root.delta[0], 1.4), jnp.where(root.tau[1] > 1, jnp.minimum(root.delta[1], 0.6), root.delta[1])]
     )
-    return two_phase.unknowns_of(MixtureSolution(T, p, root.rho * delta / root.delta, ln_K, q, q))
+    return equilibrium.unknowns_of(MixtureSolution(T, p, root.rho * delta / root.delta, ln_K, q, q))
 
 
 def follow(surface: Surface, at_T: Array, z: Array, route: Route, active: Array) -> Path:
@@ -91,11 +91,11 @@ def _advance(surface: Surface, at_T: Array, z: Array, route: Route, path: Path) 
     """One Newton step. On convergence the next point is predicted; on failure a nearer one."""
     way = _way(at_T, route)
     wanted = route.goal - (1 - path.aim) * way
-    newton = two_phase.newton(
+    newton = equilibrium.newton(
         surface, path.unknowns, z, lambda at, *_: [held(at_T, at) - wanted[0], at[-1] - wanted[1]]
     )
-    moved = (path.unknowns + two_phase.damped(newton.step, z)).at[-1].set(wanted[1])
-    apart, anchored = two_phase.separation(surface, moved, z), path.reached >= 0
+    moved = (path.unknowns + equilibrium.damped(newton.step, z)).at[-1].set(wanted[1])
+    apart, anchored = equilibrium.separation(surface, moved, z), path.reached >= 0
 
     converged = jnp.where(path.aim == 1, newton.has_converged(apart), newton.size < 1e-3 * jnp.minimum(apart, 1.0))
     collapsing = ~(apart > 0.2 * path.apart)
@@ -109,8 +109,8 @@ def _advance(surface: Surface, at_T: Array, z: Array, route: Route, path: Path) 
     tangent = newton.tangents[:, 0] * way[0] + by_q * way[1]
     here = path._replace(anchor=moved, tangent=tangent, by_q=by_q, reached=path.aim, apart=apart, stable=newton.stable)
     # No step may close more than half of the gap between the phases, as the critical point lies where it is shut.
-    closing = (apart - two_phase.separation(surface, moved + 1e-6 * two_phase.damped(tangent, z), z)) * 1e6
-    steepness = jnp.maximum(1.0, two_phase.stride(tangent, z))
+    closing = (apart - equilibrium.separation(surface, moved + 1e-6 * equilibrium.damped(tangent, z), z)) * 1e6
+    steepness = jnp.maximum(1.0, equilibrium.stride(tangent, z))
     safe = 1 / (steepness * jnp.maximum(1.0, 2 * closing / apart))
     length = jnp.where(anchored, path.aim - path.reached, 1.0)
     length = jnp.where(accepted, jnp.minimum(safe, 2 * length), length / 4)
@@ -120,7 +120,7 @@ def _advance(surface: Surface, at_T: Array, z: Array, route: Route, path: Path) 
     restarted = base._replace(unknowns=predicted, aim=aim, iterations=0 * aim, last_size=0 * aim + jnp.inf)
     onward = path._replace(unknowns=moved, iterations=path.iterations + 1, last_size=newton.size)
 
-    stalled = ~(length * jnp.maximum(two_phase.stride(base.tangent, z), 1.0) > 1e-5) | (base.apart < 2e-4)
+    stalled = ~(length * jnp.maximum(equilibrium.stride(base.tangent, z), 1.0) > 1e-5) | (base.apart < 2e-4)
     stalled |= jnp.abs(free(at_T, base.anchor - route.start)) > route.leash
     done = (accepted & (path.aim == 1)) | (rejected & ~anchored) | ((accepted | rejected) & stalled)
     return select(accepted | rejected, restarted, onward), done

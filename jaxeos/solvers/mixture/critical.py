@@ -15,11 +15,11 @@ from jax import Array, lax
 
 from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.mixture.algebra import largest, total, weighted
+from jaxeos.numerics.linear import identity, least_eigenpair
+from jaxeos.numerics.loops import where_needed
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code, iterate_until_done, outcome
-from jaxeos.solvers.linear import identity, least_eigenpair
-from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.mixture.phases import MixtureSolution
 
 _GRID = np.linspace(0.0, 1.0, 32)

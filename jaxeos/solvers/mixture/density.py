@@ -14,10 +14,10 @@ from jax import Array, lax
 
 from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.autodiff import nested_jvp
+from jaxeos.numerics.loops import select
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import by_halley, iterate_until_done, outcome
-from jaxeos.solvers.loops import select
 
 # The stages of a search. Each hands over to the next when it fails.
 _FROM_GUESS, _OWN_SIDE, _OTHER_SIDE, _BRACKET = 0.0, 1.0, 2.0, 3.0

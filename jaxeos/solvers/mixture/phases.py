@@ -7,10 +7,10 @@ from jax import Array
 
 from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.mixture.algebra import total, weighted
+from jaxeos.numerics.linear import downhill, identity
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Expansion, Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.linear import downhill, identity
 from jaxeos.solvers.mixture.density import density
 
 

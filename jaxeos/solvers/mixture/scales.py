@@ -15,8 +15,8 @@ from jaxeos.models.autodiff import nested_jvp
 from jaxeos.models.cubic import CriticalConstants
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.models.mixture.function import Alphar, Scales, of_batch
+from jaxeos.numerics.loops import select
 from jaxeos.solvers.bracket import row_of
-from jaxeos.solvers.loops import select
 
 _GRID = np.linspace(0.0, 1.0, 48)[:, None]
 # Steps in ln T: strides, which reach a factor of 20 and never fall deep into the dome; then two bisections.

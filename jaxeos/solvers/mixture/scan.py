@@ -11,10 +11,10 @@ from jax import Array
 
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.mixture.algebra import largest, total, weighted
+from jaxeos.numerics.loops import select
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.loops import select
 from jaxeos.solvers.mixture.phases import MixtureSolution
 
 _HIGHEST_PRESSURE = 3e8

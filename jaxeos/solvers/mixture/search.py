@@ -17,11 +17,11 @@ from jax import Array, lax
 
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.mixture.algebra import largest, total, weighted
+from jaxeos.numerics.loops import repeat, select, where_needed
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.loops import repeat, select, where_needed
-from jaxeos.solvers.mixture import at_pressure, stability, two_phase
+from jaxeos.solvers.mixture import at_pressure, equilibrium, stability
 from jaxeos.solvers.mixture.density import on_outer_branch
 from jaxeos.solvers.mixture.phases import MixtureSolution
 
@@ -230,19 +230,19 @@ def _two_phases(
     q = denser.miss / (denser.miss - lighter.miss)
     bridged = lighter.solution._replace(T=denser.solution.T, rho=rho, ln_K=jnp.zeros_like(z), q=q)
     split = ~jnp.isnan(latest.solution.q)
-    start = two_phase.unknowns_of(select(split, latest.solution, bridged))
+    start = equilibrium.unknowns_of(select(split, latest.solution, bridged))
 
     def misses(*at: Any) -> list[Array]:
-        return [two_phase.miss(surface, name, value, *at) for name, value in zip(goal, (held, target), strict=True)]
+        return [equilibrium.miss(surface, name, value, *at) for name, value in zip(goal, (held, target), strict=True)]
 
     def iterate(state: tuple[Array, ...]) -> tuple[Any, Array]:
         unknowns = state[0]
-        newton = two_phase.newton(surface, unknowns, z, misses)
-        moved = unknowns + two_phase.damped(newton.step, z)
-        apart, q = two_phase.separation(surface, moved, z), moved[-1]
+        newton = equilibrium.newton(surface, unknowns, z, misses)
+        moved = unknowns + equilibrium.damped(newton.step, z)
+        apart, q = equilibrium.separation(surface, moved, z), moved[-1]
         converged = newton.has_converged(apart)
         good = converged & newton.stable & (apart > 1e-3) & (q > -1e-9) & (q < 1 + 1e-9)
-        pair = two_phase.pair_of(moved, z)
+        pair = equilibrium.pair_of(moved, z)
         ln_fugacities = newton.local.slopes(*pair).potentials + jnp.log(jnp.where(z[:, None] > 0, pair.x, 1) * pair.rho)
         return (moved, good, 1 + total(z * ln_fugacities[:, 1])), converged | ~(apart > 1e-3) | ~(
             jnp.abs(q - 0.5) < 1.5
@@ -250,7 +250,7 @@ def _two_phases(
 
     active &= split | across
     (unknowns, good, gibbs), _ = repeat(iterate, (start, active & False, held), active, limit=15)
-    solution = two_phase.solution_of(unknowns, code(good, Status.OK, Status.NOT_CONVERGED))
+    solution = equilibrium.solution_of(unknowns, code(good, Status.OK, Status.NOT_CONVERGED))
     exact: dict[str, Any] = {goal.held: held, "q": jnp.clip(solution.q, 0.0, 1.0)}
     return solution._replace(**exact), gibbs
 

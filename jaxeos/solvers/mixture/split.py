@@ -12,9 +12,9 @@ from jax import Array, lax
 
 from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.mixture.algebra import largest, total, weighted, x_ln_x
+from jaxeos.numerics.linear import downhill, identity
+from jaxeos.numerics.loops import repeat, select
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.linear import downhill, identity
-from jaxeos.solvers.loops import repeat, select
 from jaxeos.solvers.mixture.phases import compositions, phase_at
 
 

@@ -16,10 +16,10 @@ from jaxeos._jax.subroutines import subroutine, trial_by_trial
 from jaxeos._jax.tracing import Tree
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.mixture.algebra import largest, total
+from jaxeos.numerics.linear import downhill, identity
+from jaxeos.numerics.loops import repeat, select
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.linear import downhill, identity
-from jaxeos.solvers.loops import repeat, select
 from jaxeos.solvers.mixture.phases import MixtureSolution, phase_at, side
 
 BELOW_PLANE = -1e-10

@@ -15,9 +15,9 @@ from jax import Array
 from jaxeos._jax.kernels.calls import over_states
 from jaxeos._jax.packed import Packed
 from jaxeos.models.mixture.algebra import largest, total
+from jaxeos.numerics.loops import repeat
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.loops import repeat
-from jaxeos.solvers.mixture import two_phase
+from jaxeos.solvers.mixture import equilibrium
 
 _MOST_POINTS = 990
 _LONGEST = {"T": 0.015, "p": 0.25, "gap": 0.3, "K": 1.5}  # steps, each in a logarithm
@@ -130,9 +130,9 @@ class LineTracer:
 def _correct(surface: Surface, z: Array, guess: Array, row: Array) -> tuple[Array, ...]:
     def iterate(carry: Any) -> tuple[Any, Array]:
         unknowns, _, _, iterations = carry
-        newton = two_phase.newton(surface, unknowns, z, lambda at, *_: [total(row * (at - guess)), at[-1] - 1])
-        moved = unknowns + two_phase.damped(newton.step, z)
-        apart = two_phase.separation(surface, moved, z)
+        newton = equilibrium.newton(surface, unknowns, z, lambda at, *_: [total(row * (at - guess)), at[-1] - 1])
+        moved = unknowns + equilibrium.damped(newton.step, z)
+        apart = equilibrium.separation(surface, moved, z)
         good = newton.has_converged(jnp.maximum(jnp.abs(apart), largest(jnp.abs(moved[:-5])))) & newton.stable
         return (moved, newton.tangents[:, 0], apart, iterations + 1), good
 

@@ -13,12 +13,12 @@ from jax import Array
 
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.implicit import Unknowns, implicit_root
+from jaxeos.numerics.loops import where_needed
 from jaxeos.properties.point import Point, evaluate, phase_state
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase, Status
 from jaxeos.solvers.bracket import alike, code
-from jaxeos.solvers.implicit import Unknowns, implicit_root
-from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.pure import equilibrium, glide
 from jaxeos.solvers.pure.coexistence import Given
 from jaxeos.solvers.pure.dome import Dome

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.loops import select, where_needed
 from jaxeos.properties.point import Point
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import Bracket, alike, code, is_negligible, iterate_until_done, outcome, tolerances
-from jaxeos.solvers.loops import select, where_needed
 from jaxeos.solvers.pure import equilibrium, glide
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.solution import Solution

@@ -5,13 +5,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.implicit import Unknowns
+from jaxeos.numerics.linear import by_cramer, with_jacobian
+from jaxeos.numerics.loops import where_needed
 from jaxeos.properties.derivatives import residual_derivatives
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import Evaluation, alike, iterate_until_done, outcome, row_of, search, tolerances
-from jaxeos.solvers.implicit import Unknowns
-from jaxeos.solvers.linear import by_cramer, with_jacobian
-from jaxeos.solvers.loops import where_needed
 
 _GRID = 33
 _FRACTIONS = np.linspace(0.0, 1.0, _GRID)

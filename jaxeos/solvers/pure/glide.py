@@ -11,8 +11,8 @@ from jax import Array
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.blend import BlendLines, PressureLine
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.implicit import Unknowns, implicit_root
 from jaxeos.solvers.bracket import Evaluation, search, tolerances
-from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.pure.dome import Branch, Dome
 
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.loops import where_needed
 from jaxeos.properties.point import evaluate
 from jaxeos.solvers.bracket import iterate_until_done, outcome, tolerances
-from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.pure import glide
 from jaxeos.solvers.pure.coexistence import Given, split_at_pressure
 from jaxeos.solvers.pure.dome import Dome

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.loops import select
 from jaxeos.properties.point import Point, Slopes, evaluate
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import Evaluation, search
-from jaxeos.solvers.loops import select
 from jaxeos.solvers.pure import glide
 from jaxeos.solvers.pure.coexistence import Given, coexist, split_at_pressure
 from jaxeos.solvers.pure.dome import Dome

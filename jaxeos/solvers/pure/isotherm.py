@@ -5,10 +5,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.loops import select
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import Evaluation, code, search, tolerances
-from jaxeos.solvers.loops import select
 from jaxeos.solvers.pure import glide
 from jaxeos.solvers.pure.coexistence import Given, Split, split_at_temperature
 from jaxeos.solvers.pure.dome import Branch, Dome

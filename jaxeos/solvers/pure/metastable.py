@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.loops import select
 from jaxeos.properties.point import evaluate
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import Evaluation, is_negligible, iterate_until_done, outcome, search, tolerances
-from jaxeos.solvers.loops import select
 from jaxeos.solvers.pure.coexistence import Given
 from jaxeos.solvers.pure.critical import conditions
 from jaxeos.solvers.pure.dome import Dome

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeos.numerics.loops import select
 from jaxeos.properties.point import Point
 from jaxeos.solvers.bracket import Bracket, is_negligible, is_tiny, iterate_until_done, outcome, tolerances
-from jaxeos.solvers.loops import select
 
 BOLD_ITERATIONS = 7  # plain Newton steps usually finish the job; after these, only verified progress counts
 MAX_ITERATIONS = 400

@@ -9,10 +9,10 @@ from jax import Array, lax
 from jaxeos._jax.subroutines import subroutine
 from jaxeos.models.coefficients import add_up
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.loops import select, where_needed
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import Evaluation, iterate_until_done, outcome, search, tolerances
-from jaxeos.solvers.loops import select, where_needed
 from jaxeos.solvers.pure import equilibrium
 from jaxeos.solvers.pure.dome import INTERVALS, Top
 

@@ -11,10 +11,10 @@ from jax import Array
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
 from jaxeos.models.melting import is_frozen
+from jaxeos.numerics.loops import where_needed
 from jaxeos.properties.state import State, status_of
 from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import alike, code
-from jaxeos.solvers.loops import where_needed
 from jaxeos.solvers.pure.dome import Dome
 from jaxeos.solvers.pure.solution import Solution
 from jaxeos.solvers.task import Inputs, Task

@@ -9,11 +9,11 @@ from jax import Array
 
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import Equation
+from jaxeos.numerics.implicit import Unknowns, implicit_root
 from jaxeos.properties.point import evaluate, phase_state
 from jaxeos.properties.state import Spinodal, State
 from jaxeos.properties.status import Phase, Status
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.implicit import Unknowns, implicit_root
 from jaxeos.solvers.pure import assembly
 from jaxeos.solvers.pure.coexistence import Given
 from jaxeos.solvers.pure.critical import conditions, critical_residual

@@ -14,9 +14,9 @@ from jax import Array, lax
 from jaxeos._jax.kernels.calls import over_states
 from jaxeos._jax.packed import pack
 from jaxeos.models.equation import Equation, Limits
+from jaxeos.numerics.loops import select
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.solvers.bracket import alike
-from jaxeos.solvers.loops import select
 from jaxeos.solvers.pure import equilibrium, nodes
 from jaxeos.solvers.pure.critical import find_critical_point, follow_critical_point
 from jaxeos.solvers.pure.dome import COLUMNS, DEGREE, INTERVALS, Dome, DomeConstants, SaturationCurve, Top

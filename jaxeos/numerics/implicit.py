@@ -8,8 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeos._jax.tracing import broadcasting, frozen
-from jaxeos.models.mixture.algebra import weighted
-from jaxeos.solvers.linear import by_cramer, identity, solve, with_jacobian
+from jaxeos.numerics.linear import by_cramer, identity, solve, with_jacobian
 
 Unknowns = tuple[Array, ...]
 Root = TypeVar("Root", Unknowns, Array)
@@ -46,4 +45,4 @@ def _root_jvp(primals: Any, tangents: Any, *, residual: Callable[..., Any]) -> A
     unit = jnp.broadcast_to(identity(len(root), root[0]), jacobian.shape)
     # With the inverse formed first, the tangent is plainly linear, which reverse mode needs.
     inverse = solve(jnp.where(solved, jacobian, unit), unit)
-    return root, jnp.zeros_like(root) if forcing is None else -weighted(forcing, inverse.swapaxes(0, 1))
+    return root, jnp.zeros_like(root) if forcing is None else -(forcing[:, None] * inverse.swapaxes(0, 1)).sum(axis=0)

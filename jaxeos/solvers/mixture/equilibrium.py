@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxeos.models.mixture.algebra import largest, total
+from jaxeos.numerics.linear import identity, solve, with_jacobian
 from jaxeos.properties.surface import Expansion, ResidualEnergies, Surface
-from jaxeos.solvers.linear import identity, solve, with_jacobian
 from jaxeos.solvers.mixture.phases import MixtureSolution, compositions, is_locally_stable
 
 POSITION = {"T": -3, "p": -2, "q": -1}
