@@ -28,38 +28,37 @@ class Judge:
         self.triple_points = np.array([_boiling_line(name, T) for name, T in zip(names, self.T_triple, strict=True)])
         self.pure, self.grid = np.eye(self.size) + 1e-12, _grid(self.size)
 
-    def fault(self, T: float, p: float, z: np.ndarray, phases: Sequence[Phase], q: float) -> str:
-        """What is wrong with these phases as the equilibrium of z, or nothing."""
+    def fault(self, T: float, p: float, z: np.ndarray, phases: Sequence[Phase], shares: np.ndarray) -> str:
+        """What is wrong with these phases, the lightest first, as the equilibrium of z, or nothing."""
         for phase in phases:
             roots = [self.root(T, p, phase.x, dense) for dense in (True, False)]
             if not any(abs(rho / phase.rho - 1) < 1e-6 for rho in roots):
                 return "not an outer root"
         ln_f = [self.ln_fugacities(T, *phase) for phase in phases]
-        if len(phases) == 2:
-            first, second = phases
-            if np.abs(ln_f[0] - ln_f[1])[np.minimum(first.x, second.x) > 1e-100].max() > 1e-6:
+        for (first, in_first), (second, in_second) in combinations(zip(phases, ln_f, strict=True), 2):
+            if np.abs(in_first - in_second)[np.minimum(first.x, second.x) > 1e-100].max() > 1e-6:
                 return "unequal fugacities"
-            if not 0 <= q <= 1 or np.abs(((1 - q) * first.x + q * second.x) / z - 1).max() > 1e-6:
-                return "matter is not conserved"
             if np.abs(first.x - second.x).max() + abs(first.rho / second.rho - 1) < 1e-5:
                 return "one phase twice"
-        if self.lowest_trial(T, p, ln_f[-1], phases)[0] < BELOW_PLANE:
+        if shares.min() < 0 or np.abs(shares @ [own.x for own in phases] / z - 1).max() > 1e-6:
+            return "matter is not conserved"
+        if self.lowest_trial(T, p, ln_f[0], phases)[0] < BELOW_PLANE:
             return "unstable"
-        return "supersaturated" if self.supersaturation(T, p, ln_f[-1]) > 1 else ""
+        return "supersaturated" if self.supersaturation(T, p, ln_f[0]) > 1 else ""
 
-    def has_two_phases_at_most(self, T: float, p: float, z: np.ndarray) -> bool:
-        """By adding the lowest trial phase and settling all, until none is left below the plane."""
+    def count_phases(self, T: float, p: float, z: np.ndarray) -> int:
+        """By adding the lowest trial phase and settling all, until none is left below the plane. 0 if out of reach."""
         phases, shares = [own for own in [self.lower_root(T, p, z)] if np.isfinite(own.rho)], np.ones(1)
-        for _ in range(6):
+        for _ in range(8):
             if not phases:
-                return False
+                return 0
             ln_f = self.ln_fugacities(T, *phases[-1])
             distance, trial = self.lowest_trial(T, p, ln_f, phases)
             if distance > BELOW_PLANE:
                 # At half of supercooled water's vapour pressure there is ice already.
-                return len(phases) < 3 and self.supersaturation(T, p, ln_f) < 0.5
+                return len(phases) if self.supersaturation(T, p, ln_f) < 0.5 else 0
             phases, shares = self._settled(T, p, z, [*phases, trial], np.append(shares, 0.0))
-        return False
+        return 0
 
     def ln_fugacities(self, T: float, rho: float, x: np.ndarray) -> np.ndarray:
         self.state.set_mole_fractions(np.maximum(x, 1e-120))

@@ -23,13 +23,14 @@ from jaxeos import Status, bundled
 from jaxeos.solvers.mixture import tasks
 
 UNFRIENDLY = ("Water", "Hydrogen", "Helium", "n-Decane", "n-Nonane", "n-Dodecane", "CarbonDioxide")
+WITH_THREE = "of three phases"
 ROUND_TRIPS = [names for names in tasks.PAIRS if names[1] not in ("p", "q")]
 
 Flash = Callable[..., jaxeos.MixtureState]
 Tally = dict[str, Counter[str]]
 
 
-def random_systems(count: int, seed: int) -> list[tuple[str, ...]]:
+def random_systems(count: int, seed: int, wet: bool = False) -> list[tuple[str, ...]]:
     """Two in three start from an unfriendly component. Every pair in a system has parameters."""
     partners, random = defaultdict(set), np.random.default_rng(seed)
     for first, second in bundled.pairs("multifluid"):
@@ -38,6 +39,7 @@ def random_systems(count: int, seed: int) -> list[tuple[str, ...]]:
     systems: dict[frozenset[str], tuple[str, ...]] = {}
     while len(systems) < count:
         size, names = 2 + len(systems) % 4, [random.choice(UNFRIENDLY if random.random() < 2 / 3 else sorted(partners))]
+        names = ["Water"] if wet else names
         while len(names) < size and (common := sorted(set.intersection(*(partners[name] for name in names)))):
             unfriendly = [name for name in common if name in UNFRIENDLY]
             names.append(random.choice(unfriendly if unfriendly and random.random() < 0.2 else common))
@@ -46,13 +48,16 @@ def random_systems(count: int, seed: int) -> list[tuple[str, ...]]:
     return list(systems.values())
 
 
-def random_states(mixture: jaxeos.Mixture, count: int, seed: Any) -> dict[str, np.ndarray]:
-    """From a fifth below the highest triple point to a fifth above the highest critical point, and 10 kPa to 50 MPa."""
+def random_states(mixture: jaxeos.Mixture, count: int, seed: Any, wet: bool = False) -> dict[str, np.ndarray]:
+    """From a fifth below the highest triple point to a fifth above the highest critical point, and 10 kPa to 50 MPa.
+
+    Wet systems stay below three quarters of that point, where a liquid besides water can exist.
+    """
     random, size = np.random.default_rng(seed), len(mixture.names)
     x = random.dirichlet(np.ones(size), count)
     x = np.where(random.random(x.shape) < 0.25, 10 ** random.uniform(-6, -1.5, x.shape), x)
     coldest = 0.8 * max(own.limits.T_min for own in mixture.components)
-    hottest = 1.2 * float(max(mixture.constants.Tc))
+    hottest = (0.75 if wet else 1.2) * float(max(mixture.constants.Tc))
     T = random.uniform(max(coldest, 0.2 * hottest), hottest, count)
     T = np.where(random.random(count) < 0.5, T, coldest + (T - coldest) * random.uniform(0.3, 1, count))
     p = random.choice([1e4, 1e6], count)
@@ -71,8 +76,9 @@ class Hunt:
         for k, state in enumerate(_each(found)):
             outcome = self.outcome(state, inputs, k)
             if outcome in ("refused", "metastable"):
-                exists = self.judge.has_two_phases_at_most(T[k], p[k], x[k])
-                outcome = self.missed(state) if exists else "three phases or out of reach"
+                count = self.judge.count_phases(T[k], p[k], x[k])
+                is_named = count > 3 and state.status == Status.FOURTH_PHASE
+                outcome = "four phases" if is_named else self.missed(state) if count else "out of reach"
             self.count("T,p", outcome, state, inputs, k)
             right.append(outcome == "right")
         known = jax.tree.map(itemgetter(np.flatnonzero(right)), found)
@@ -80,7 +86,10 @@ class Hunt:
             inputs = {name: getattr(known, name) for name in (*names, "x")}
             self.round_trip(inputs, self.solved(inputs), known)
         known = jax.tree.map(itemgetter(np.flatnonzero(np.isfinite(known.q))), known)
-        edges = (known.q, known.x), (0 * known.q, known.liquid.x), (0 * known.q + 1, known.vapor.x)
+        shares = np.array(known.fractions)[:, 1:, None] + 1e-300
+        liquids = np.nansum(shares * np.array(known.phases.x)[:, 1:], axis=1)
+        liquids /= liquids.sum(axis=1, keepdims=True)
+        edges = (known.q, known.x), (0 * known.q, liquids), (0 * known.q + 1, known.vapor.x)
         for held in "Tp":
             at_random = {name: states[name][: len(T) // 5] for name in (held, "q", "x")}
             batches = [*({held: getattr(known, held), "q": q, "x": feed} for q, feed in edges), at_random]
@@ -131,9 +140,11 @@ class Hunt:
     def outcome(self, state: jaxeos.MixtureState, inputs: dict[str, np.ndarray], k: int) -> str:
         if not state.ok:
             return "refused"
-        parts = (state,) if np.isnan(state.q) else (state.liquid, state.vapor)
-        phases = [Phase(float(part.rho / part.molar_mass), part.x) for part in parts]
-        fault = self.judge.fault(float(state.T), float(state.p), state.x, phases, float(state.q))
+        parts = state.phases
+        present = np.asarray(parts.ok)
+        phases = list(map(Phase, np.asarray(parts.rho_molar)[present].tolist(), np.asarray(parts.x)[present]))
+        shares = np.asarray(state.fractions)[present]
+        fault = self.judge.fault(float(state.T), float(state.p), state.x, phases, shares)
         fault = fault if self.meets(state, inputs, k) else "not the given values"
         if state.status == Status.SECOND_LIQUID and fault in ("unstable", "supersaturated"):
             return "metastable"
@@ -144,6 +155,7 @@ class Hunt:
 
     def count(self, pair: str, outcome: str, state: Any, inputs: Any, k: int, first: Any = None) -> None:
         self.tally[pair][outcome] += 1
+        self.tally[WITH_THREE][outcome] += int((state if first is None else first).phase == jaxeos.Phase.THREE_PHASE)
         if outcome[0].isupper():
             given = {name: values[k].tolist() for name, values in inputs.items()}
             print(f"{outcome} | {self.names} | {given} | got {_brief(state)} | from {_brief(first)}", flush=True)
@@ -164,11 +176,11 @@ def _brief(state: Any) -> str:
     return "" if state is None else f"T={state.T:.8g} p={state.p:.8g} q={state.q:.6g} status={state.status}"
 
 
-def hunt(systems: list[tuple[str, ...]], count: int, seed: int, tally: Tally) -> None:
+def hunt(systems: list[tuple[str, ...]], count: int, seed: int, tally: Tally, wet: bool = False) -> None:
     for k, names in enumerate(systems):
         print(" + ".join(names), file=sys.stderr)
         mixture = jaxeos.mixture(names)
-        Hunt(names, mixture.state, tally).run(random_states(mixture, count, [seed, len(names), k]))
+        Hunt(names, mixture.state, tally).run(random_states(mixture, count, [seed, len(names), k], wet))
 
 
 def main() -> None:
@@ -178,13 +190,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sizes", type=int, nargs="+", default=[2, 3, 4, 5], help="only systems of these sizes")
     parser.add_argument("--first", type=int, help="only so many systems of each size")
+    parser.add_argument("--wet", action="store_true", help="only systems with water, where two liquids are common")
     options = parser.parse_args()
     tally: Tally = defaultdict(Counter)
     for size in options.sizes:
-        systems = [names for names in random_systems(options.systems, options.seed) if len(names) == size]
-        hunt(systems[: options.first], options.states, options.seed, tally)
-    for pair, counts in (*tally.items(), ("all", sum(tally.values(), Counter()))):
-        print(f"{pair:14} {counts.total():7} states:", dict(counts.most_common()))
+        systems = [names for names in random_systems(options.systems, options.seed, options.wet) if len(names) == size]
+        hunt(systems[: options.first], options.states, options.seed, tally, options.wet)
+    with_three = tally.pop(WITH_THREE)
+    for pair, counts in (*tally.items(), ("all", sum(tally.values(), Counter())), (WITH_THREE, +with_three)):
+        print(f"{pair:15} {counts.total():7} states:", dict(counts.most_common()))
 
 
 if __name__ == "__main__":

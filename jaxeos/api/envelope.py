@@ -17,14 +17,13 @@ from jaxeos._jax.kernels.calls import over_rows
 from jaxeos._jax.packed import Packed
 from jaxeos.checks import check_number
 from jaxeos.errors import NoSolutionError, StateWarning
-from jaxeos.models.mixture.algebra import normalised
 from jaxeos.properties.mixture_state import MixtureState, blanked
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.runtime import calls
 from jaxeos.runtime.evaluation import solved
 from jaxeos.solvers.mixture import assembly, equilibrium, stability, tasks
-from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.solution import MixtureSolution
 from jaxeos.solvers.mixture.tracer import STUCK, LinePoint, LineTracer
 
 _MOST_CORNERS = 4
@@ -116,7 +115,7 @@ def _lowest_dew_point(tracer: LineTracer, p_min: float, p_max: float, name: str)
         raise NoSolutionError(
             f"{name} has no dew point at p_min = {p_min:g} Pa to start from: {status.message}", status
         )
-    for guess in np.asarray(equilibrium.unknowns_of(found.transposed())).T[found.ok]:
+    for guess in np.asarray(equilibrium.unknowns_of(found.without_room().transposed())).T[found.ok]:
         if (first := tracer.at_pressure(guess)) is not None:
             return first
     raise NoSolutionError("the envelope could not be started; try another p_min", Status.NOT_CONVERGED)
@@ -143,12 +142,9 @@ def _rivals(tracer: LineTracer, points: list[LinePoint]) -> tuple[Any, Any]:
 
 
 def _lowest_rival(surface: Surface, feed: Array, unknowns: Array) -> tuple[Array, Array]:
-    z, solution = feed.T, _solution(unknowns)
-    test = stability.test_of(surface, z, solution)
-    trial = stability.lowest(test.trials.distance, test.trials)
-    rho = trial.place[1] / surface.reduced(solution.T, 1.0, normalised(z * jnp.exp(trial.u)))[1]  # type: ignore[arg-type]
-    rival = solution._replace(ln_K=-trial.u, rho=jnp.stack([rho, solution.rho[1]]))
-    return test.splits, equilibrium.unknowns_of(rival).T
+    solution, rho, ln_K = stability.with_rival(surface, feed.T, _solution(unknowns))
+    rival = solution._replace(ln_K=-ln_K, rho=jnp.stack([rho, solution.rho[1]]))
+    return solution.status == int(Status.SECOND_LIQUID), equilibrium.unknowns_of(rival).T
 
 
 def _critical_on(
@@ -168,6 +164,5 @@ def _solution(unknowns: Array) -> MixtureSolution:
 
 
 def _states(surface: Surface, z: Array, unknowns: Array) -> MixtureState:
-    solution = _solution(unknowns)
-    solution = tasks.finished(surface, z.T, stability.tested(surface, z.T, solution), solution.ok)
+    solution = stability.tested(surface, z.T, _solution(unknowns))
     return assembly.assemble(surface, {"T": solution.T, "p": solution.p}, z.T, solution, may_split=True)

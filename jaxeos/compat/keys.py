@@ -60,8 +60,8 @@ def _phase_index(model: Model, state: State) -> Array:
         critical = model.critical_point()
         liquid = jnp.where(state.p > critical.p, _SUPERCRITICAL_LIQUID, liquid)
         gas = jnp.where(state.T > critical.T, _SUPERCRITICAL_GAS, gas)
-    ours = [state.phase == int(phase) for phase in (Phase.LIQUID, Phase.VAPOR, Phase.SUPERCRITICAL, Phase.TWO_PHASE)]
-    return jnp.select(ours, [liquid, gas, _SUPERCRITICAL, _TWO_PHASE], jnp.nan)
+    ours = [state.phase == int(phase) for phase in (Phase.LIQUID, Phase.VAPOR, Phase.SUPERCRITICAL)]
+    return jnp.select([*ours, state.phase >= int(Phase.TWO_PHASE)], [liquid, gas, _SUPERCRITICAL, _TWO_PHASE], jnp.nan)
 
 
 def _surface_tension(model: Model, state: State) -> Array:

@@ -1,17 +1,21 @@
 """What a mixture's `state` returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxeos.arrays import Batch, ByComponent
 from jaxeos.properties.state import State, where_defined
 from jaxeos.properties.status import Phase, Status
 
 BY_COMPONENT = ("x", "ln_phi", "mu_ideal")
+
+Kind = TypeVar("Kind", bound="MixtureState")
 
 
 @jax.tree_util.register_dataclass
@@ -25,16 +29,27 @@ class MixtureState(State):
     x: ByComponent
     mu_ideal: ByComponent
     gas_constant: Batch
-    _phases: "tuple[MixtureState, MixtureState] | None" = None
+    # The densest, the lightest, and one between them, which holds its fraction as its q.
+    _phases: "tuple[MixtureState, MixtureState, MixtureState] | None" = None
+
+    @property
+    def phases(self) -> "MixturePhases":
+        """Up to three phases on a further axis, the lightest first; NaN where absent. A single phase is `phases[0]`."""
+        return _side_by_side(self)
+
+    @property
+    def fractions(self) -> Float[Array, "*batch 3"]:
+        """The share of the moles in each of `phases`, and zero for one that is absent."""
+        return _fractions(self)
 
     @property
     def liquid(self) -> "MixtureState":
-        """The liquid of two phases, or the state itself if it is a liquid; otherwise NaN."""
+        """The densest of several phases, or the state itself if it is a liquid; otherwise NaN."""
         return self._phases[0] if self._phases else _if_liquid(self, True)
 
     @property
     def vapor(self) -> "MixtureState":
-        """The lighter of two phases, or the state itself if it is a vapour or supercritical; otherwise NaN."""
+        """The lightest of several phases, or the state itself if it is a vapour or supercritical; otherwise NaN."""
         return self._phases[1] if self._phases else _if_liquid(self, False)
 
     @property
@@ -51,6 +66,26 @@ class MixtureState(State):
     def mu_residual(self) -> ByComponent:
         """RT ln φ in J/mol, which for an absent component is the value at infinite dilution."""
         return _mu_residual(self)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, repr=False, eq=False)
+class MixturePhases(MixtureState):
+    """The phases of a state, as a batch with one more axis. An index chooses on that axis."""
+
+    def __len__(self) -> int:
+        return 3
+
+    def __iter__(self) -> Iterator[MixtureState]:
+        return (self[k] for k in range(len(self)))
+
+    def __getitem__(self, index: int) -> MixtureState:
+        place, axis = range(len(self))[index], self.T.ndim - 1
+        return _recast(MixtureState, jax.tree.map(lambda own: own.take(place, axis=axis), self))
+
+
+def _recast(kind: type[Kind], state: MixtureState) -> Kind:
+    return kind(**{field.name: getattr(state, field.name) for field in fields(state)})
 
 
 def blanked(state: MixtureState, kept: Array, status: Array | int) -> MixtureState:
@@ -77,8 +112,36 @@ def _if_liquid(state: MixtureState, liquid: bool) -> MixtureState:
     return if_present(state, (state.phase == int(Phase.LIQUID)) == liquid)
 
 
+@jax.jit
+def _side_by_side(state: MixtureState) -> MixturePhases:
+    def chosen(condition: Array, first: MixtureState, second: MixtureState) -> MixtureState:
+        def where(own: Array, other: Array) -> Array:
+            return jnp.where(jnp.expand_dims(condition, range(condition.ndim, own.ndim)), own, other)
+
+        return jax.tree.map(where, first, second)
+
+    whole, split = replace(state, _phases=None), ~jnp.isnan(state.q)
+    absent = if_present(whole, split & False)
+    liquid, vapor, middle = state._phases or (absent,) * 3
+    three, middle = middle.ok, replace(middle, q=absent.q)
+    row = (
+        chosen(split, vapor, whole),
+        chosen(three, middle, chosen(split, liquid, absent)),
+        chosen(three, liquid, absent),
+    )
+    return _recast(MixturePhases, jax.tree.map(lambda *own: jnp.stack(own, axis=state.T.ndim), *row))
+
+
+@jax.jit
+def _fractions(state: MixtureState) -> Array:
+    share = state._phases[2].q if state._phases else jnp.full_like(state.q, jnp.nan)
+    three, q = ~jnp.isnan(share), jnp.where(jnp.isnan(state.q), 1.0, state.q)
+    share = jnp.where(three, share, 1 - q)
+    return jnp.where(state.ok[..., None], jnp.stack([q, share, jnp.maximum(1 - q - share, 0.0) * three], -1), jnp.nan)
+
+
 def _one_phase_of(state: MixtureState) -> tuple[Array, Array]:
-    """x and ln φ of the state, or of its vapour if it has two phases."""
+    """x and ln φ of the state, or of its vapour if it has several phases."""
     if state._phases is None:
         return state.x, state.ln_phi
     split, vapor = ~jnp.isnan(state.q)[..., None], state._phases[1]

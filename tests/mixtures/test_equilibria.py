@@ -97,18 +97,6 @@ def test_failures_raise_for_one_state_and_stay_apart_in_a_batch():
     assert np.isnan(state.liquid.x[1:]).all()
 
 
-def test_a_second_liquid_is_in_the_status():
-    """A large kij makes ethane and propane as immiscible as oil and water."""
-    oily = alkanes().with_pair("ethane", "propane", kij=0.3)
-    with pytest.warns(jaxeos.StateWarning, match="second liquid"):
-        liquids = oily.state(T=150.0, p=[5e6], x=[0.0, 0.5, 0.5])
-    assert liquids.status == Status.SECOND_LIQUID
-    assert abs(liquids.liquid.x[0, 1] - liquids.vapor.x[0, 1]) > 0.9
-    with pytest.warns(jaxeos.StateWarning, match="second liquid"):
-        bubble = oily.state(T=150.0, q=0.0, x=[[0.0, 1e-6, 1 - 1e-6], [0.0, 0.02, 0.98], [0.0, 0.5, 0.5]])
-    assert bubble.status.tolist() == [Status.OK, Status.SECOND_LIQUID, Status.LIQUID_SPLITS]
-
-
 def test_critical_points_meet_the_conditions_of_teqp():
     x = np.array([[0.9, 0.1, 0.0], [0.3, 0.0, 0.7], [0.0, 0.0, 1.0], X])
     points, oracle = alkanes().critical_point(x=x), teqp_cubic(alkanes())

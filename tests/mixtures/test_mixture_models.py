@@ -137,7 +137,7 @@ def test_an_unknown_pair_is_named_and_estimated_only_on_request():
         (lambda: refrigerants().state(T=300.0, p=1e5, x=[0.6, 0.5, -0.1]), "negative fraction: -0.1 for R134a"),
         (lambda: refrigerants().state(T=300.0, p=1e5, x=[[1, 0, 0], [50, 30, 20]]), r"x\[1\].*percentages"),
         (lambda: refrigerants().state(T=[1, 2, 3], p=1e5, x=np.eye(3)[:2]), "do not broadcast"),
-        (lambda: refrigerants().state(h=1e5, s=1e3, x=[1, 0, 0]), "cannot be found from"),
+        (lambda: refrigerants().state(T=300.0, h=1e5, x=[1, 0, 0]), "cannot be found from"),
     ],
 )
 def test_wrong_calls_name_their_cause(call, message):

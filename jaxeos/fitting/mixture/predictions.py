@@ -29,7 +29,7 @@ from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
 from jaxeos.solvers.mixture import assembly, equilibrium
 from jaxeos.solvers.mixture.at_pressure import on_branch
-from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.solution import MixtureSolution
 from jaxeos.solvers.mixture.tasks import MixtureFlash
 
 _MAX_STEPS = 20
@@ -58,7 +58,7 @@ def calculate(mixture: Mixture, points: MixturePoints, saturated_as: str = "p") 
     states = MixtureSolution(*nothing)
     for unknown, rows, own in _by_unknown(points, saturated_as):
         found = computed(_solve, packed, own, unknown=unknown)
-        for whole, part in zip(states, found, strict=True):
+        for whole, part in zip(*map(jax.tree.leaves, (states, found)), strict=True):
             whole[rows] = part
         if unknown == "rho":
             values[rows] = computed(_value, packed, own, found, unknown=unknown)
@@ -129,7 +129,7 @@ def _value(surface: Surface, points: MixturePoints, states: MixtureSolution, *, 
     """Differentiable in the surface."""
     x, states = points.x.T, states.transposed()
     if unknown != "rho":
-        T, p, *_ = assembly.two_phases(surface, _givens(unknown, points), x, states)
+        T, p, *_ = assembly.coexisting(surface, _givens(unknown, points), x, states, states.two_phase)
         return jnp.where(states.ok, T if unknown == "T" else p, jnp.nan)
     # A thin gas stands in for a state that does not exist, so that no NaN reaches a gradient.
     (rho,) = implicit_root(

@@ -3,14 +3,14 @@
 from dataclasses import fields, replace
 from functools import partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxeos._jax.tracing import frozen
-from jaxeos.models.mixture.algebra import weighted
+from jaxeos.models.mixture.algebra import total, weighted
 from jaxeos.numerics.implicit import Unknowns, implicit_root
 from jaxeos.numerics.loops import select, where_needed
 from jaxeos.properties.mixture_state import MixtureState, blanked, if_present
@@ -19,34 +19,45 @@ from jaxeos.properties.status import Phase, Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
 from jaxeos.solvers.mixture import critical, equilibrium
-from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.equilibrium import Givens
+from jaxeos.solvers.mixture.solution import Middle, MixtureSolution, is_liquid
 
 VACUUM = 1e-60  # added to a given p or ρ, as the solvers work in their logarithms
 
-Givens = dict[str, Array]
 _Parameters = tuple[Surface, Givens, Array]
+
+
+class Coexisting(NamedTuple):
+    """The phases are on the axis before the states, in the order of a `MixtureSolution`."""
+
+    T: Array
+    p: Array
+    rho: Array
+    x: Array
+    shares: Array
 
 
 def assemble(surface: Surface, givens: Givens, z: Array, solution: MixtureSolution, *, may_split: bool) -> MixtureState:
     if not may_split:
         T, rho = _one_phase(surface, givens, z, solution)
         return _finish(surface, _phase(surface, T, rho, z, _own(givens, "p", solution.ok), solution.status))
+
+    def two() -> Coexisting:
+        T, p, rho, x, shares = coexisting(surface, givens, z, solution.without_room(), split & ~three)
+        rho, x = (jnp.concatenate([own, own[..., :1, :]], axis=-2) for own in (rho, x))
+        return Coexisting(T, p, rho, x, jnp.concatenate([shares, 0 * shares[:1]]))
+
+    split, three = solution.two_phase, solution.ok & solution.has_middle
     if "q" in givens:
-        T, p, rho, x, q = two_phases(surface, givens, z, solution)
+        found = two()
     else:
         T, rho = _one_phase(surface, givens, z, solution)
-        whole: tuple[Array, ...] = (
-            T,
-            jnp.ones_like(T),
-            jnp.stack([rho, rho]),
-            jnp.stack([z, z], axis=1),
-            jnp.zeros_like(T),
-        )
-        T, p, rho, x, q = where_needed(solution.two_phase, partial(two_phases, surface, givens, z, solution), whole)
-    pressure = _own(givens, "p", solution.ok) or (solution.two_phase, p)
-    both = _phase(surface, jnp.stack([T, T]), rho, x, pressure, solution.status)
-    liquid, vapor = (jax.tree.map(itemgetter(k), both) for k in (0, 1))
-    return _joined(surface, liquid, vapor, z, q, solution.two_phase)
+        shares = jnp.broadcast_to(jnp.array([[1.0], [0.0], [0.0]]), (3, *T.shape))
+        whole = Coexisting(T, jnp.ones_like(T), jnp.stack([rho] * 3), jnp.stack([z] * 3, axis=1), shares)
+        found = where_needed(split & ~three, two, whole)
+    if solution.middle is not None:
+        found = where_needed(three, partial(coexisting, surface, givens, z, solution, three), found)
+    return _joined(surface, found, z, _own(givens, "p", solution.ok) or (split, found.p), solution)
 
 
 def assemble_critical(surface: Surface, z: Array, solution: MixtureSolution) -> MixtureState:
@@ -92,25 +103,22 @@ def _one_phase_residual(unknown: tuple[str, ...], root: Unknowns, parameters: _P
     )
 
 
-def two_phases(surface: Surface, givens: Givens, z: Array, solution: MixtureSolution) -> tuple[Array, ...]:
-    own = solution.two_phase
+def coexisting(surface: Surface, givens: Givens, z: Array, solution: MixtureSolution, own: Array) -> Coexisting:
+    """As many phases as the solution has room for, at the states that are their `own`."""
     T, rho = _harmless(surface, own, solution.T, solution.rho)
     ln_K, p, q = select(own, (solution.ln_K, solution.p, solution.q), (0.0, 1.0, 0.5))
-    root = equilibrium.unknowns_of(MixtureSolution(T, p, rho, ln_K, q, solution.status))
+    middle = solution.middle and select(own, solution.middle, Middle(1.0, 0.0, 0.0))  # type: ignore[arg-type]
+    root = equilibrium.unknowns_of(MixtureSolution(T, p, rho, ln_K, q, solution.status, middle))
     values = {name: jnp.where(own, value, {"T": T, "q": q}.get(name, 1.0)) for name, value in givens.items()}
-    root = implicit_root(_two_phase_residual, root, (surface, values, z), own)
-    found = equilibrium.solution_of(root, solution.status)
-    T, p, q = (values.get(name, getattr(found, name)) for name in ("T", "p", "q"))
-    return T, p, found.rho, equilibrium.pair_of(root, z).x, q
+    root = implicit_root(_equilibrium_residual, root, (surface, values, z), own)
+    found = equilibrium.solution_of(root, solution.status, phases=len(solution.densities()))
+    found = found._replace(**{name: value for name, value in values.items() if name in equilibrium.POSITION})  # type: ignore[arg-type]
+    return Coexisting(found.T, found.p, *found.phases(z)[1:], found.shares())
 
 
-def _two_phase_residual(unknowns: Array, parameters: _Parameters) -> Array:
+def _equilibrium_residual(unknowns: Array, parameters: _Parameters) -> Array:
     surface, givens, z = parameters
-
-    def specification(*at: Any) -> list[Array]:
-        return [equilibrium.miss(surface, name, value, *at) for name, value in givens.items()]
-
-    return equilibrium.residual(surface, unknowns, z, surface.slopes, specification)
+    return equilibrium.residual(surface, unknowns, z, surface.slopes, equilibrium.meeting(surface, givens))
 
 
 def _phase(
@@ -139,13 +147,13 @@ def _phase(
     return MixtureState(**plain, **jax.tree.map(lambda v: jnp.moveaxis(v, 0, -1), by_component), gas_constant=point.R)
 
 
-def _finish(surface: Surface, state: MixtureState, *phases: MixtureState) -> MixtureState:
+def _finish(surface: Surface, state: MixtureState, phases: MixtureState | None = None) -> MixtureState:
     """Mark what is out of range, and blank what failed. The range is the mean of the components' by mole fraction."""
     x, constants = jnp.moveaxis(frozen(state.x), -1, 0), surface.constants
     T_max, p_max = (weighted(x, limit) for limit in (constants.T_max, constants.p_max))
     within = (state.T <= T_max * (1 + 1e-9)) & (state.p <= p_max * (1 + 1e-9))
-    for phase in phases or (state,):  # a trace may condense far below its own triple point
-        within &= ~surface.is_too_cold(state.T, jnp.moveaxis(frozen(phase.x), -1, 0))
+    own = jnp.moveaxis(frozen(state.x[None] if phases is None else phases.x), -1, 0)
+    within &= ~surface.is_too_cold(state.T, own).any(axis=0)  # a trace may condense far below its own triple point
     status = code((state.status == int(Status.OK)) & ~within, Status.OUT_OF_RANGE, state.status)
 
     def exactly_zero(value: Array) -> Array:
@@ -157,37 +165,42 @@ def _finish(surface: Surface, state: MixtureState, *phases: MixtureState) -> Mix
 
 
 def _joined(
-    surface: Surface, liquid: MixtureState, vapor: MixtureState, z: Array, q: Array, split: Array
+    surface: Surface, found: Coexisting, z: Array, pressure: tuple[Array, Array], solution: MixtureSolution
 ) -> MixtureState:
-    """Where the state is not `split`, q is zero and both phases are the whole."""
-    vapor_mass = q * vapor.molar_mass / weighted(z, surface.molar_mass)
+    """A phase that is absent has no share, and is the first again."""
+    split, three, shares = solution.two_phase, solution.ok & solution.has_middle, found.shares
+    each = _phase(surface, jnp.stack([found.T] * 3), found.rho, found.x, pressure, solution.status)
+    liquid, vapor, middle = (jax.tree.map(itemgetter(k), each) for k in range(3))
+    molar_mass = weighted(z, surface.molar_mass)
+    mass_shares = shares[1:] * each.molar_mass[1:] / molar_mass
 
     def on_line(name: str) -> Array:
-        """At q = 0 and 1 only one phase is present, so its heat capacities and the like exist."""
-        share = q[:, None] if name == "ln_phi" else q
-        return jnp.where(share == 0, getattr(liquid, name), jnp.where(share == 1, getattr(vapor, name), jnp.nan))
+        """Where only one phase has a share, its heat capacities and the like exist."""
+        first, second = shares[:2, :, None] if name == "ln_phi" else shares[:2]
+        return jnp.where(first == 1, getattr(liquid, name), jnp.where(second == 1, getattr(vapor, name), jnp.nan))
 
-    def levered(name: str) -> Array:
-        return getattr(liquid, name) + vapor_mass * (getattr(vapor, name) - getattr(liquid, name))
+    def levered(values: Array, weights: Array = mass_shares) -> Array:
+        return values[0] + total(weights * (values[1:] - values[0]))
 
-    properties: dict[str, Any] = {name: levered(name) for name in ("h", "s", "u")}
+    properties: dict[str, Any] = {name: levered(getattr(each, name)) for name in ("h", "s", "u")}
     properties |= {name: on_line(name) for name in ("cv", "cp", "w", "gruneisen", "joule_thomson", "ln_phi")}
     whole = replace(
         liquid,
         **properties,
-        rho=liquid.rho / (1 - vapor_mass + vapor_mass * liquid.rho / vapor.rho),
-        Z=(1 - q) * liquid.Z + q * vapor.Z,
-        q=jnp.where(split, q, jnp.nan),
+        rho=liquid.rho / levered(liquid.rho / each.rho),
+        Z=total(shares * each.Z),
+        q=jnp.where(split, shares[1], jnp.nan),
         x=z.T,
-        molar_mass=weighted(z, surface.molar_mass),
-        phase=code(split, Phase.TWO_PHASE, liquid.phase),
-        status=code(vapor.ok, liquid.status, vapor.status),
+        molar_mass=molar_mass,
+        phase=code(three, Phase.THREE_PHASE, code(split, Phase.TWO_PHASE, liquid.phase)),
+        status=code(vapor.ok, code(middle.ok, liquid.status, middle.status), vapor.status),
     )
-    whole = _finish(surface, whole, liquid, vapor)
+    whole = _finish(surface, whole, each)
 
-    def part(state: MixtureState, label: Phase, alone: Array) -> MixtureState:
-        state = replace(state, phase=code(split, label, state.phase), status=whole.status)
-        return if_present(state, split | alone)
+    def part(state: MixtureState, label: Array | Phase, present: Array) -> MixtureState:
+        return if_present(replace(state, phase=code(split, label, state.phase), status=whole.status), present)
 
-    is_liquid = whole.phase == int(Phase.LIQUID)
-    return replace(whole, _phases=(part(liquid, Phase.LIQUID, is_liquid), part(vapor, Phase.VAPOR, ~is_liquid)))
+    is_alone = whole.phase == int(Phase.LIQUID)
+    lightest = code(is_liquid(*surface.reduced(found.T, found.rho[1], found.x[:, 1])), Phase.LIQUID, Phase.VAPOR)
+    parts = part(liquid, Phase.LIQUID, split | is_alone), part(vapor, lightest, split | ~is_alone)
+    return replace(whole, _phases=(*parts, part(replace(middle, q=shares[2]), Phase.LIQUID, three)))

@@ -12,12 +12,12 @@ from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture import equilibrium
 from jaxeos.solvers.mixture.density import density
 from jaxeos.solvers.mixture.equilibrium import POSITION
-from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
+from jaxeos.solvers.mixture.solution import MixtureSolution
 
 
 class Route(NamedTuple):
     start: Array
-    apart: Array  # the separation that is expected of the first solution
+    apart: Array  # the separation that is expected of the first solution, whose sign is kept
     goal: Array  # the held logarithm, and q
     leash: Array  # how far the free logarithm may move
 
@@ -66,20 +66,21 @@ def estimate(surface: Surface, at_T: Array, feed: tuple[Array, ...]) -> Array:
     T, p = by_raoult(surface, at_T & (pressure == 0), jnp.where(pressure > 0, pressure, given), q, z)
     ln_K = jnp.clip(surface.raoult(T, p), -300, 300)
     dense = jnp.stack([jnp.ones(q.shape, bool), jnp.zeros(q.shape, bool)])
-    root = density(
-        surface, jnp.stack([T, T]), jnp.stack([p, p]), compositions(z, ln_K, 1 - q, q), dense, tolerance=0.03
-    )
+    guess = MixtureSolution(T, p, jnp.stack([T, T]), ln_K, q, q)
+    root = density(surface, jnp.stack([T, T]), jnp.stack([p, p]), guess.phases(z).x, dense, tolerance=0.03)
     # Where a branch has no root at this pressure, a typical density on it is a better start than the other's root.
     delta = jnp.stack(
         [jnp.maximum(root.delta[0], 1.4), jnp.where(root.tau[1] > 1, jnp.minimum(root.delta[1], 0.6), root.delta[1])]
     )
-    return equilibrium.unknowns_of(MixtureSolution(T, p, root.rho * delta / root.delta, ln_K, q, q))
+    return equilibrium.unknowns_of(guess._replace(rho=root.rho * delta / root.delta))
 
 
 def follow(surface: Surface, at_T: Array, z: Array, route: Route, active: Array) -> Path:
     start, zero = route.start, jnp.zeros(active.shape)
     aim = jnp.where(largest(jnp.abs(_way(at_T, route))) < 1e-14, 1.0, 0.0)
-    path = Path(start, start, 0 * start, 0 * start, zero - 1, aim, route.apart, zero, zero + jnp.inf, active & False)
+    path = Path(
+        start, start, 0 * start, 0 * start, zero - 1, aim, jnp.abs(route.apart), zero, zero + jnp.inf, active & False
+    )
     return repeat(partial(_advance, surface, at_T, z, route), path, active, limit=300)[0]
 
 
@@ -89,13 +90,17 @@ def _way(at_T: Array, route: Route) -> Array:
 
 def _advance(surface: Surface, at_T: Array, z: Array, route: Route, path: Path) -> tuple[Path, Array]:
     """One Newton step. On convergence the next point is predicted; on failure a nearer one."""
+
+    def separation(unknowns: Array) -> Array:
+        return jnp.sign(route.apart) * equilibrium.separation(surface, unknowns, z)
+
     way = _way(at_T, route)
     wanted = route.goal - (1 - path.aim) * way
     newton = equilibrium.newton(
         surface, path.unknowns, z, lambda at, *_: [held(at_T, at) - wanted[0], at[-1] - wanted[1]]
     )
     moved = (path.unknowns + equilibrium.damped(newton.step, z)).at[-1].set(wanted[1])
-    apart, anchored = equilibrium.separation(surface, moved, z), path.reached >= 0
+    apart, anchored = separation(moved), path.reached >= 0
 
     converged = jnp.where(path.aim == 1, newton.has_converged(apart), newton.size < 1e-3 * jnp.minimum(apart, 1.0))
     collapsing = ~(apart > 0.2 * path.apart)
@@ -109,7 +114,7 @@ def _advance(surface: Surface, at_T: Array, z: Array, route: Route, path: Path) 
     tangent = newton.tangents[:, 0] * way[0] + by_q * way[1]
     here = path._replace(anchor=moved, tangent=tangent, by_q=by_q, reached=path.aim, apart=apart, stable=newton.stable)
     # No step may close more than half of the gap between the phases, as the critical point lies where it is shut.
-    closing = (apart - equilibrium.separation(surface, moved + 1e-6 * equilibrium.damped(tangent, z), z)) * 1e6
+    closing = (apart - separation(moved + 1e-6 * equilibrium.damped(tangent, z))) * 1e6
     steepness = jnp.maximum(1.0, equilibrium.stride(tangent, z))
     safe = 1 / (steepness * jnp.maximum(1.0, 2 * closing / apart))
     length = jnp.where(anchored, path.aim - path.reached, 1.0)

@@ -20,7 +20,7 @@ from jaxeos.numerics.loops import where_needed
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code, iterate_until_done, outcome
-from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.solution import MixtureSolution
 
 _GRID = np.linspace(0.0, 1.0, 32)
 _DELTA = (0.3, 3.4)

@@ -1,4 +1,4 @@
-"""One phase at (T, p, x) with what Newton's method needs of it, and what the flashes hand to the assembly."""
+"""One phase at (T, p, x), with what Newton's method needs of it."""
 
 from typing import NamedTuple
 
@@ -8,60 +8,8 @@ from jax import Array
 from jaxeos._jax.subroutines import trial_by_trial
 from jaxeos.models.mixture.algebra import total, weighted
 from jaxeos.numerics.linear import downhill, identity
-from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Expansion, Surface
-from jaxeos.solvers.bracket import code
 from jaxeos.solvers.mixture.density import density
-
-
-class MixtureSolution(NamedTuple):
-    """In one phase `q` is NaN, ln K is zero and both densities are the same. Otherwise the liquid comes first.
-
-    Among the solvers SECOND_LIQUID means metastable. Two liquids that are stable get that status last of all.
-    """
-
-    T: Array
-    p: Array
-    rho: Array
-    ln_K: Array
-    q: Array
-    status: Array
-
-    @staticmethod
-    def one_phase(T: Array, p: Array, rho: Array, z: Array, status: Array) -> "MixtureSolution":
-        return MixtureSolution(T, p, jnp.stack([rho, rho]), jnp.zeros_like(z), jnp.full_like(T, jnp.nan), status)
-
-    @property
-    def ok(self) -> Array:
-        return (self.status == int(Status.OK)) | (self.status == int(Status.SECOND_LIQUID))
-
-    @property
-    def two_phase(self) -> Array:
-        return self.ok & ~jnp.isnan(self.q)
-
-    @property
-    def out_of_reach(self) -> Array:
-        """Such a solution holds the supersaturated state, which can guide a search but is not returned."""
-        return self.status == int(Status.PHASE_OUT_OF_REACH)
-
-    def transposed(self) -> "MixtureSolution":
-        """With the states on the other end of each array: the solvers have them last, and the runtime first."""
-        return MixtureSolution(*(leaf.T for leaf in self))
-
-    def marked(self, condition: Array, status: Array | int) -> "MixtureSolution":
-        return self._replace(status=code(condition, status, self.status))
-
-    def compositions(self, z: Array) -> Array:
-        q = jnp.nan_to_num(self.q)
-        return compositions(z, self.ln_K, 1 - q, q)
-
-
-def compositions(z: Array, ln_K: Array, first: Array, second: Array) -> Array:
-    """Both phases' mole fractions, as (component, phase, ...), given each phase's share of the feed."""
-    K = jnp.exp(ln_K)
-    x = z / (first + second * K)
-    amounts = jnp.stack([x, K * x], axis=1)
-    return amounts * (1 / total(amounts))
 
 
 class TrialPhase(NamedTuple):

@@ -1,4 +1,4 @@
-"""Walk up an isobar or an isotherm in flashes at (T, p), to meet every region of two phases on it.
+"""Walk up an isobar or an isotherm in flashes at (T, p), to meet every region of several phases on it.
 
 Where the kind of state changes between two rungs the step is halved a few times, as a narrow region may lie there.
 """
@@ -15,7 +15,7 @@ from jaxeos.numerics.loops import select
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
-from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.solution import MixtureSolution
 
 _HIGHEST_PRESSURE = 3e8
 _FINEST = 1 / 24  # of a stride
@@ -35,6 +35,7 @@ class Scan(NamedTuple):
     top: Array
     low: _Rung  # all up to here has been seen
     high: _Rung  # a rung of another kind, if its level is finite
+    kind: Array  # of the latest flash
     gap: Array  # OK, or why the wanted q might lie where no equilibrium showed it
 
 
@@ -49,14 +50,14 @@ def start(surface: Surface, at_T: Array, given: Array, z: Array) -> Scan:
     level = jnp.log(jnp.where(at_T, 0.2 * jnp.minimum(dew_pressure, weighted(z, surface.constants.pc)), coldest))
     top = jnp.log(jnp.where(at_T, _HIGHEST_PRESSURE, too_hot(surface, z)))
     low, high = (_Rung(end, 0 * level - 1, *[level * np.nan] * 3) for end in (level - np.inf, level + np.inf))
-    return Scan(level, level + np.inf, top, low, high, jnp.zeros(level.shape, jnp.int32))
+    return Scan(level, level + np.inf, top, low, high, low.kind, jnp.zeros(level.shape, jnp.int32))
 
 
 def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flash: MixtureSolution) -> Scan:
     """Take in the flash at the latest level, and choose the next."""
-    x = flash.compositions(z)
-    dense_delta, delta = surface.reduced(flash.T, flash.rho, x)[1]
-    split = 2 + 2 * (flash.q > q) + 4 * jnp.argmax(x[:, 0] - x[:, 1], axis=0)
+    x = flash.phases(z).x
+    dense_delta, delta = surface.reduced(flash.T, flash.rho, x[:, :2])[1]
+    split = 2 + 2 * (flash.q > q) + 4 * flash.has_middle + 8 * jnp.argmax(x[:, 0] - x[:, 1], axis=0)
     kind = jnp.where(flash.ok, (delta > 1) + jnp.where(flash.two_phase, split, 0), -1.0)
     rung = _Rung(scan.level, kind, jnp.where(flash.two_phase, flash.q, jnp.nan), delta, dense_delta)
     low, high = select((kind == scan.low.kind) | jnp.isinf(scan.low.level), (rung, scan.high), (scan.low, rung))
@@ -71,7 +72,7 @@ def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flas
     low, high = select(shut, (high, high._replace(level=high.level + np.inf)), (low, high))
     level = jnp.where(jnp.isinf(high.level), low.level + stride, (low.level + high.level) / 2)
     top = jnp.where(~at_T & flash.two_phase, jnp.maximum(scan.top, scan.level + 1.5 * stride), scan.top)
-    return Scan(level, stride, top, low, high, gap)
+    return Scan(level, stride, top, low, high, kind, gap)
 
 
 def _passes(low: _Rung, high: _Rung, q: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Divide a feed into two phases at (T, p) by lowering the Gibbs energy.
+"""Divide a feed into two or three phases at (T, p) by lowering the Gibbs energy.
 
 The method is that of Michelsen (1982), doi:10.1016/0378-3812(82)85002-4, with Newton's step taken in ln K, so that
 traces and absent components are as exact as the rest.
@@ -7,25 +7,27 @@ traces and absent components are as exact as the rest.
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxeos._jax.subroutines import trial_by_trial
-from jaxeos.models.mixture.algebra import largest, total, weighted, x_ln_x
+from jaxeos.models.mixture.algebra import total, x_ln_x
 from jaxeos.numerics.linear import downhill, identity
-from jaxeos.numerics.loops import repeat, select
+from jaxeos.numerics.loops import repeat, select, where_needed
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.mixture.phases import compositions, phase_at
+from jaxeos.solvers.mixture.phases import TrialPhase, phase_at
+from jaxeos.solvers.mixture.shares import of_three
+from jaxeos.solvers.mixture.solution import amounts
 
 
 class PhaseSplit(NamedTuple):
-    """Two phases in either order. K is the second's fractions over the first's."""
+    """Three places for phases, in any order; an empty one has no share. K is a fraction over that in the first."""
 
     ln_K: Array
     shares: Array
     rho: Array
     place: Array
-    ln_phi: Array  # of the first
+    ln_phi: Array
     gibbs: Array  # Σ z ln(f/p)
 
 
@@ -35,75 +37,89 @@ class _Descent(NamedTuple):
     miss: Array
 
 
-@trial_by_trial
-def split(surface: Surface, T: Array, p: Array, z: Array, ln_K: Array, place: Array, active: Array) -> PhaseSplit:
+def split(
+    surface: Surface, T: Array, p: Array, z: Array, ln_K: Array, place: Array, has_third: Array, active: Array
+) -> PhaseSplit:
     """From a guess of ln K and of where the phases are. `gibbs` is infinite where no split was found."""
-    halves, never = jnp.full((2, *T.shape), 0.5), jnp.full_like(T, jnp.inf)
-    start = _Descent(PhaseSplit(ln_K, halves, halves, place, ln_K, never), jnp.zeros_like(ln_K), never)
-    (best, _, miss), done = repeat(partial(_descend, surface, (T, p, z)), start, active, limit=100)
-    distinct = (total(z * jnp.abs(best.ln_K)) > 1e-6) | (jnp.abs(best.rho[0] / best.rho[1] - 1) > 1e-5)
-    found = done & (miss < 1e-9) & (best.shares[0] > 0) & (best.shares[1] > 0) & distinct
+    never = jnp.full_like(T, jnp.inf)
+    shares = jnp.broadcast_to(jnp.array([[0.5], [0.5], [0.0]]), place.shape[1:])
+    start = _Descent(PhaseSplit(ln_K, shares, shares, place, ln_K, never), jnp.zeros_like(ln_K), never)
+    (best, _, miss), done = repeat(partial(_descend, surface, (T, p, z, has_third)), start, active, limit=100)
+    alike = (total(z[:, None] * jnp.abs(_gaps(best.ln_K))) <= 1e-6) & (jnp.abs(_gaps(best.rho)) <= 1e-5 * best.rho)
+    coexist = _coexist(best.shares)
+    found = done & (miss < 1e-9) & coexist.any(axis=0) & ~(coexist & alike).any(axis=0)
     return best._replace(gibbs=jnp.where(found, best.gibbs, jnp.inf))
 
 
-def _descend(surface: Surface, feed: tuple[Array, Array, Array], descent: _Descent) -> tuple[_Descent, Array]:
-    (T, p, z), best = feed, descent.best
+def _gaps(values: Array) -> Array:
+    """Between each phase and the one before it."""
+    return values - jnp.roll(values, 1, axis=-2)
+
+
+def _coexist(shares: Array) -> Array:
+    return jnp.minimum(shares, jnp.roll(shares, 1, axis=0)) > 0
+
+
+def _descend(surface: Surface, feed: tuple[Array, ...], descent: _Descent) -> tuple[_Descent, Array]:
+    (T, p, z, has_third), best = feed, descent.best
+    is_used = jnp.stack([has_third | True, has_third | True, has_third])
+    counts = (z > 0)[:, None] & is_used[None]
 
     def size(change: Array) -> Array:
-        return largest(jnp.where(z > 0, jnp.abs(change), 0.0))
+        return jnp.abs(change).max(axis=(0, 1))
 
     ln_K = best.ln_K + descent.step
-    K = jnp.exp(ln_K)
-    first, second = rachford_rice(z, K, best.shares[1])
-    x = compositions(z, ln_K, first, second)
-    phases = phase_at(surface, jnp.stack([T, T]), jnp.stack([p, p]), x, best.place)
-    each = total(x_ln_x(x) + x * phases.ln_phi)
-    gibbs = first * each[0] + second * each[1]
-    lower = phases.found[0] & phases.found[1] & (gibbs < best.gibbs + 1e-11 * (1 + jnp.abs(gibbs)))
+    K = jnp.where(is_used, jnp.exp(ln_K), 0.0)
+    shares = of_three(z, K, best.shares, has_third)
+    enrichment = amounts(jnp.ones_like(z), K, shares)
+    x = z[:, None] * enrichment
+    x *= 1 / jnp.where(is_used, total(x), 1.0)
+    phases = _phases_at(surface, T, p, x, best.place, has_third)
+    gibbs = total(shares * total(x_ln_x(x) + x * phases.ln_phi))
+    lower = phases.found.all(axis=0) & (gibbs < best.gibbs + 1e-11 * (1 + jnp.abs(gibbs)))
 
-    g = ln_K + phases.ln_phi[:, 1] - phases.ln_phi[:, 0]
-    weights = x[:, 0] * K / (first + second * K)
-    coupling = (first * phases.ln_phi_slopes[:, :, 1] + second * phases.ln_phi_slopes[:, :, 0]) * weights[None]
-    # Where one phase has vanished the shares are held, and this is the step of the stability test.
-    shares_move = (first > 0) & (second > 0)
-    change, _ = downhill(identity(len(z), T) + coupling - jnp.where(shares_move, weights, 0.0)[None], -g)
-    newton = -g - weighted(change, coupling.swapaxes(0, 1))
-    miss = size(g)
-    step = jnp.where(miss > 1, jnp.clip(-g, -50, 50), newton / jnp.maximum(1.0, size(newton) / 2))
+    exact = jnp.where(is_used, phases.ln_phi[:, :1] - phases.ln_phi, 0.0)
+    g = jnp.where(counts, ln_K - exact, 0.0)
+    local = phases.ln_phi_slopes * x[None], x, shares, enrichment * shares[None], g
+    newton = jnp.concatenate([_newton(*(own[..., :2, :] for own in local)), jnp.zeros_like(g[:, :1])], axis=1)
+    newton = jnp.where(counts, where_needed(has_third, partial(_newton, *local), newton), 0.0)
+    step = jnp.where(size(g) > 1, jnp.clip(-g, -50, 50), newton / jnp.maximum(1.0, size(newton) / 2))
 
-    reached = PhaseSplit(
-        ln_K - jnp.where(z > 0, 0.0, g),
-        jnp.stack([first, second]),
-        phases.rho,
-        phases.place,
-        phases.ln_phi[:, 0],
-        gibbs,
-    )
+    # A phase that has vanished beside two others need not settle.
+    coexist = _coexist(shares)
+    miss = jnp.where(coexist.any(axis=0), size(jnp.where(coexist, _gaps(g), 0.0)), size(g))
+    reached = PhaseSplit(jnp.where(counts, ln_K, exact), shares, phases.rho, phases.place, phases.ln_phi, gibbs)
     ended = (miss < 1e-12) | ((miss < 1e-9) & (descent.miss < 1e-7))
-    onward, back = _Descent(reached, jnp.where(z > 0, step, 0.0), miss), descent._replace(step=descent.step / 3)
+    onward, back = _Descent(reached, step, miss), descent._replace(step=descent.step / 3)
     return select(lower, onward, back), jnp.where(lower, ended, ~(size(descent.step) > 1e-9))
 
 
-def rachford_rice(z: Array, K: Array, guess: Array) -> tuple[Array, Array]:
-    """The two phases' shares, each from 0 to 1 and to its own precision, at which Σ z (K − 1)/(1 − q + q K) = 0.
+def _phases_at(surface: Surface, T: Array, p: Array, x: Array, place: Array, has_third: Array) -> TrialPhase:
+    two = phase_at(surface, jnp.stack([T, T]), jnp.stack([p, p]), x[:, :2], place[:, :2])
+    first = jax.tree.map(lambda own: own[..., 0, :], two)
+    third = where_needed(has_third, partial(phase_at, surface, T, p, x[:, 2], place[:, 2]), first)
+    return jax.tree.map(lambda both, one: jnp.concatenate([both, one[..., None, :]], axis=-2), two, third)
 
-    With P and Q the sums of the positive and the negative terms, 1/P − 1/Q is linear in q for a binary, and nearly so
-    otherwise, however close the poles are.
+
+def _newton(slopes: Array, x: Array, shares: Array, parts: Array, g: Array) -> Array:
+    """The step in ln K of two phases or three. `slopes` is ∂ln φ_i/∂ln n_j, and `parts` are each component's shares.
+
+    A component moves in two ways: from the first phase to the second, and from both to the third. In an ideal mixture
+    these do not couple, so the matrix is a symmetric one with its columns scaled, as `downhill` needs.
     """
-    excess = K - 1
-    no_second, no_first = total(z * excess) <= 0, total(z * excess / K) >= 0
+    count, ways, one = len(x), len(shares) - 1, jnp.ones_like(x[:, 0])
+    both = parts[:, 0] + parts[:, 1]
+    first, second = (jnp.where(both > 0, parts[:, k] / both, 0.5) for k in (0, 1))
 
-    def improve(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        first, second, left = carry
-        ratio = excess / (first + second * K)
-        gains, losses = z * jnp.maximum(ratio, 0.0), z * jnp.maximum(-ratio, 0.0)
-        P, Q = total(gains), total(losses)
-        step = (P - Q) * P * Q / (total(gains * ratio) * Q**2 - total(losses * ratio) * P**2)
-        step = jnp.where(left > 0, jnp.clip(step, -0.999 * second, 0.999 * first), 0.0)
-        unsettled = (jnp.abs(step) > 1e-8 * jnp.minimum(first, second)) & (jnp.abs(P - Q) > 1e-15 * P)
-        return (first - step, second + step, jnp.where(unsettled, left - 1, 0.0))
+    def by_way(*rows: list[Array]) -> Array:
+        return jnp.stack([jnp.stack(row[: ways + 1], axis=1) for row in rows[:ways]])
 
-    guess = jnp.clip(guess, 1e-6, 1 - 1e-6)
-    start = 1 - guess, guess, jnp.where(no_first | no_second, 0.0, 40.0)
-    first, second, _ = lax.while_loop(lambda carry: (carry[2] > 0).any(), improve, start)
-    return select(no_second, (1.0, 0.0), select(no_first, (0.0, 1.0), (first, second)))
+    moves = by_way([-second, first, 0 * one], [-parts[:, -1], -parts[:, -1], both])  # of each ln n
+    drives = by_way([-one, one, 0 * one], [-first, -second, one])  # the difference in ln f that each way evens out
+    # Where a phase has vanished its share is held, and its step is that of the stability test.
+    curvature = slopes - jnp.where(shares > 0, x, 0.0)[None]
+    coupling = (drives[:, :, None, None] * curvature[None, :, None] * moves[None, None]).sum(axis=-2)
+    matrix = identity(ways * count, one[0]) + coupling.reshape(ways * count, ways * count, -1)
+    change, _ = downhill(matrix, -(drives * g[None]).sum(axis=-2).reshape(ways * count, -1))
+    shift = (slopes * total(moves * change.reshape(ways, count, 1, -1))[None]).sum(axis=1)
+    return shift[:, :1] - shift - g

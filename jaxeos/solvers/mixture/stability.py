@@ -15,12 +15,13 @@ from jax import Array
 from jaxeos._jax.subroutines import subroutine, trial_by_trial
 from jaxeos._jax.tracing import Tree
 from jaxeos.models.coefficients import per_term
-from jaxeos.models.mixture.algebra import largest, total
+from jaxeos.models.mixture.algebra import largest, normalised, total
 from jaxeos.numerics.linear import downhill, identity
 from jaxeos.numerics.loops import repeat, select
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
-from jaxeos.solvers.mixture.phases import MixtureSolution, phase_at, side
+from jaxeos.solvers.mixture.phases import phase_at, side
+from jaxeos.solvers.mixture.solution import MixtureSolution
 
 BELOW_PLANE = -1e-10
 BELOW_SHARED_PLANE = 100 * BELOW_PLANE  # the plane of two phases is less exact than that of one
@@ -167,29 +168,26 @@ def _descend(surface: Surface, plane: Plane, descent: _TrialDescent) -> tuple[_T
 
 def tested(surface: Surface, z: Array, solution: MixtureSolution) -> MixtureSolution:
     """Mark the solutions from which a further phase would separate."""
-    test = test_of(surface, z, solution)
-    solution = solution.marked(solution.ok & test.splits, Status.SECOND_LIQUID)
-    return solution.marked(solution.ok & test.out_of_reach, Status.PHASE_OUT_OF_REACH)
+    return with_rival(surface, z, solution)[0]
 
 
-def test_of(surface: Surface, z: Array, solution: MixtureSolution) -> StabilityTest:
-    T, p, x = solution.T, solution.p, solution.compositions(z)
+@subroutine
+def with_rival(surface: Surface, z: Array, solution: MixtureSolution) -> tuple[MixtureSolution, Array, Array]:
+    """Also the density of the lowest trial phase, and its ln K over the lightest phase."""
+    T, p, rho, x = solution.T, solution.p, solution.rho[1], solution.phases(z).x[:, 1]
     # The vapour's fugacities are the less noisy.
-    ln_phi = surface.slopes(T, solution.rho[1], x[:, 1]).potentials - jnp.log(p / (solution.rho[1] * surface.R * T))
-    lacks_vapor = surface.reduced(T, solution.rho[1], x[:, 1])[1] > 1
-    plane = Plane(T, p, x[:, 1], ln_phi, -solution.ln_K, solution.rho[::-1], lacks_vapor)
-    return run_test(surface, plane, solution.ok)
-
-
-def are_both_liquids(surface: Surface, z: Array, solution: MixtureSolution) -> Array:
-    """The lighter phase is called a liquid if it is dense, and cold enough to boil at its own composition."""
-    tau, delta = surface.reduced(solution.T, solution.rho[1], solution.compositions(z)[:, 1])
-    return solution.two_phase & (tau > 1) & (delta > 1.5)
+    ln_phi = surface.slopes(T, rho, x).potentials - jnp.log(p / (rho * surface.R * T))
+    lacks_vapor = surface.reduced(T, rho, x)[1] > 1
+    test = run_test(surface, Plane(T, p, x, ln_phi, -solution.ln_K, solution.rho[::-1], lacks_vapor), solution.ok)
+    solution = solution.marked(solution.ok & test.splits, Status.SECOND_LIQUID)
+    trial = lowest(test.trials.distance, test.trials)
+    volume = surface.residual.reducing(normalised(x * jnp.exp(trial.u)))[1]
+    return solution.marked(solution.ok & test.out_of_reach, Status.PHASE_OUT_OF_REACH), trial.place[1] / volume, trial.u
 
 
 def is_too_cold(surface: Surface, z: Array, solution: MixtureSolution) -> Array:
-    """Whether either phase is below its range."""
-    return jnp.any(surface.is_too_cold(solution.T, solution.compositions(z)), axis=0)
+    """Whether any phase is below its range."""
+    return jnp.any(surface.is_too_cold(solution.T, solution.phases(z).x), axis=0)
 
 
 def lowest(heights: Array, candidates: Tree) -> Tree:

@@ -10,7 +10,7 @@ from jaxeos.properties.mixture_state import MixtureState
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture import assembly, at_pressure, at_quality, critical, search, stability
-from jaxeos.solvers.mixture.phases import MixtureSolution
+from jaxeos.solvers.mixture.solution import MixtureSolution
 from jaxeos.solvers.task import Inputs, Task
 
 SUM_TOLERANCE = 1e-5  # enough for fractions that were rounded to six places, or held as float32
@@ -18,6 +18,8 @@ SUM_TOLERANCE = 1e-5  # enough for fractions that were rounded to six places, or
 PAIRS = (
     *(("T", other) for other in ("p", "rho", "s", "q")),
     *(("p", other) for other in ("rho", "h", "s", "u", "q")),
+    *(("rho", other) for other in ("s", "h", "u")),
+    *(("s", other) for other in ("h", "u")),
 )
 
 
@@ -57,7 +59,7 @@ class MixtureFlash(MixtureTask):
             solution = at_quality.flash(surface, held == "T", first, second, z, valid, self.seeks_second_liquid)
         else:
             solution = search.flash(surface, {held: first, sought: second}, z, valid, self.phase)
-        return finished(surface, z, solution, valid)
+        return finished(solution, valid)
 
     def result(self, surface: Surface, inputs: Inputs, solution: MixtureSolution) -> MixtureState:
         values, z, _ = _givens(surface, inputs, names=self.names)
@@ -73,7 +75,7 @@ class MixtureCriticalPoint(MixtureTask):
         _, z, valid = _givens(surface, inputs, names=())
         solution, direction = critical.critical_point(surface, z, valid)
         solution = stability.tested(surface, z, solution)
-        return finished(surface, z, solution._replace(ln_K=direction), valid)
+        return finished(solution._replace(ln_K=direction), valid)
 
     def result(self, surface: Surface, inputs: Inputs, solution: MixtureSolution) -> MixtureState:
         return assembly.assemble_critical(surface, _givens(surface, inputs, names=())[1], solution)
@@ -100,6 +102,8 @@ def _givens(surface: Surface, inputs: Inputs, *, names: tuple[str, ...]) -> tupl
     )
 
 
-def finished(surface: Surface, z: Array, solution: MixtureSolution, valid: Array) -> MixtureSolution:
-    solution = solution.marked(stability.are_both_liquids(surface, z, solution), Status.SECOND_LIQUID)
+def finished(solution: MixtureSolution, valid: Array) -> MixtureSolution:
+    solution = solution.marked(
+        solution.has_middle & (solution.status == int(Status.SECOND_LIQUID)), Status.FOURTH_PHASE
+    )
     return solution.marked(~valid, Status.INVALID_INPUT)
