@@ -12,9 +12,11 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
+from jaxeos.api.pcsaft_batch import PCSAFTBatch
 from jaxeos.api.stack import Stack
 from jaxeos.catalog.fluids import fluid, fluid_names, stack
-from jaxeos.catalog.mixtures import blend_names, cubic, mixture
+from jaxeos.catalog.mixtures import blend_names, cubic, mixture, pcsaft
+from jaxeos.catalog.pcsaft import pcsaft_batch, pcsaft_names
 from jaxeos.compat.propssi import PropsSI
 from jaxeos.errors import ArgumentError, DataError, Error, FileError, NoSolutionError, StateWarning, UnknownNameError
 from jaxeos.formats.coolprop.writer import save_coolprop
@@ -65,6 +67,7 @@ __all__ = [
     "NeuralTerms",
     "NoSolutionError",
     "NonAnalyticTerms",
+    "PCSAFTBatch",
     "Phase",
     "PowerTerms",
     "PropertyTable",
@@ -83,6 +86,9 @@ __all__ = [
     "fluid",
     "fluid_names",
     "mixture",
+    "pcsaft",
+    "pcsaft_batch",
+    "pcsaft_names",
     "property_table",
     "saturation_table",
     "save_coolprop",

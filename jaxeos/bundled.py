@@ -1,4 +1,4 @@
-"""The data that come with jaxeos, as parsed JSON: fluids and their names, and the tables of mixtures."""
+"""The data that come with jaxeos, as parsed JSON: fluids and their names, and the tables of mixtures and PC-SAFT."""
 
 import json
 import re
@@ -25,16 +25,16 @@ def documents() -> dict[str, Document]:
 
 def name_of(label: str) -> str | None:
     """The fluid with this name, alias or CAS number, in any letter case."""
-    return _names_by_key().get(_key(label))
+    return _names_by_key().get(key_of(label))
 
 
 def nearest_names(label: str) -> list[str]:
-    return list(dict.fromkeys(_names_by_key()[key] for key in nearest(_key(label), _names_by_key(), 5)))
+    return list(dict.fromkeys(_names_by_key()[key] for key in nearest(key_of(label), _names_by_key(), 5)))
 
 
 def search(text: str) -> list[str]:
     """The fluids that have `text` in their name, an alias or their CAS number."""
-    return sorted({name for key, name in _names_by_key().items() if _key(text) in key}, key=str.lower)
+    return sorted({name for key, name in _names_by_key().items() if key_of(text) in key}, key=str.lower)
 
 
 @cache
@@ -49,9 +49,29 @@ def pairs(name: str) -> dict[frozenset[str], Document]:
 
 
 @cache
+def pcsaft_table(name: str) -> Document:
+    """A set of parameters, or "substances" for their names. Both are by CAS number."""
+    return json.loads((DATA_FOLDER / "pcsaft" / f"{name}.json").read_bytes())
+
+
+def substance_of(label: str) -> tuple[str, str] | None:
+    """The CAS number and name of the substance of the PC-SAFT tables that has this name, alias or number."""
+    cas = documents()[name].get("cas") if (name := name_of(label)) else substance_keys().get(key_of(label))
+    entry = pcsaft_table("substances")["substances"].get(cas)
+    return (cas, entry["name"]) if cas and entry else None
+
+
+@cache
+def substance_keys() -> dict[str, str]:
+    """The CAS number for the key of each label in the PC-SAFT tables."""
+    substances = pcsaft_table("substances")["substances"]
+    return {key_of(label): cas for cas, own in substances.items() for label in (cas, own["name"], *own["aliases"])}
+
+
+@cache
 def _names_by_key() -> dict[str, str]:
     return {
-        _key(label): name
+        key_of(label): name
         for name, document in documents().items()
         # CoolProp gives its blends, which have no CAS number, the name of REFPROP's file instead.
         for label in (
@@ -62,5 +82,6 @@ def _names_by_key() -> dict[str, str]:
     }
 
 
-def _key(label: str) -> str:
+def key_of(label: str) -> str:
+    """What is left of a name without its letter case, spaces and hyphens."""
     return re.sub(r"[\s_‐-―−-]", "", unicodedata.normalize("NFKC", label).casefold())

@@ -14,18 +14,15 @@ from jaxeos.api.composition import checked_fractions
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture, places
 from jaxeos.arrays import FractionsLike, ScalarLike
-from jaxeos.checks import check_choice, check_type
+from jaxeos.checks import check_type
 from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import as_floats
-from jaxeos.models.cubic import FAMILIES, CriticalConstants, kind_of
+from jaxeos.models.cubic import CriticalConstants
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.models.mixture.function import Alphar
 from jaxeos.models.mixture.multifluid import Multifluid, estimated_pair
-from jaxeos.models.mixture.one_fluid import OneFluid
 from jaxeos.models.mixture.residual import MixingRule
 from jaxeos.models.user_function import as_pytree, one_number, tracing_explained
-
-MODELS = ("multifluid", "GERG-2008", *FAMILIES)
 
 Records = Mapping[Any, Mapping[str, Any]]  # a pair of names, and its parameters in that order
 
@@ -39,29 +36,29 @@ def check_components(names: Sequence[str]) -> None:
 
 def fresh_pair(mixture: Mixture, i: int, j: int, rule: str) -> dict[str, Any]:
     """The parameters of a pair of which nothing is known, by this rule for an estimate."""
-    if mixture.model in FAMILIES:
-        return {"kij": 0.0}
+    if isinstance(mixture.rule, MixingRule) and not isinstance(mixture.rule, Multifluid):
+        return mixture.rule.neutral(mixture.components, mixture.model).pair(i, j)
     return estimated_pair(rule, mixture.components[i], mixture.components[j]) | {"departure": ()}
 
 
 def joined(
-    model: str | MixingRule | Alphar,
+    rule: MixingRule | Alphar,
     components: Sequence[Fluid],
     constants: Sequence[CriticalConstants],
     records: Records,
     *,
+    model: str | None = None,
     name: str | None = None,
     gas_constant: ScalarLike = GAS_CONSTANT,
     x: FractionsLike | None = None,
 ) -> Mixture:
-    """A model that is given by its name has no parameters but those in `records`."""
+    """`model` is what a bundled model is called; otherwise the rule tells."""
     names = tuple(component.name for component in components)
     check_components(names)
     stacked = CriticalConstants(*(as_floats(list(column)) for column in zip(*constants, strict=True)))
-    rule = _neutral_rule(model, components) if isinstance(model, str) else model
     sources = {}
     if isinstance(rule, MixingRule):
-        label = model if isinstance(model, str) else rule.name(components)
+        label = model or rule.name(components)
         for key, record in records.items():
             i, j = places(names, key)
             parameters = dict(check_type("a pair's parameters", record, Mapping, 'a dict, such as {"gamma_T": 1.01}'))  # type: ignore[type-abstract]
@@ -79,14 +76,6 @@ def joined(
         model=label,
         sources=tuple(sorted((*place, source) for place, source in sources.items() if source)),
     )
-
-
-def _neutral_rule(model: str, components: Sequence[Fluid]) -> MixingRule:
-    check_choice("model", model, MODELS)
-    if model in FAMILIES and (strangers := [own.name for own in components if kind_of(own) != model]):
-        raise ArgumentError(f"the equation of {strangers[0]} is not a {model} cubic")
-    ones: Any = np.ones((len(components),) * 2)
-    return OneFluid(0 * ones) if model in FAMILIES else Multifluid(ones, ones, ones, ones)
 
 
 def _checked_function(function: Alphar, Tc: Array) -> Alphar:

@@ -23,7 +23,7 @@ from jaxeos.models.blend import BlendLines
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.covariance import Covariance
 from jaxeos.models.equation import GAS_CONSTANT, Equation, Limits
-from jaxeos.models.ideal import IdealGas
+from jaxeos.models.ideal import IdealGas, UnknownIdealGas
 from jaxeos.models.melting import MeltingLine, table_of
 from jaxeos.models.open_properties import OpenProperty
 from jaxeos.models.terms import FunctionTerm, Terms
@@ -34,7 +34,7 @@ from jaxeos.properties.point import evaluate
 from jaxeos.properties.state import Saturation, Spinodal, State, where_defined
 from jaxeos.properties.status import Status
 from jaxeos.properties.transport import Transport
-from jaxeos.runtime import calls
+from jaxeos.runtime import calls, calorics
 from jaxeos.runtime.domes import Known, Origin, dome_of
 from jaxeos.runtime.prepared import in_tables, prepared
 from jaxeos.runtime.stacks import Member
@@ -177,12 +177,14 @@ class Fluid(Equation):
     @quick_method
     def acoustic_virial(self, n: int, T: BatchLike) -> Batch:
         """βa in m³/mol for n = 2, or γa in m³/(mol Pa) for 3, where w² = w0² [1 + (βa p + γa p² + ...)/RT]."""
+        calorics.refuse(lacking([self]), "an acoustic virial coefficient")
         check_integer("n", n, least=2, most=3)
         return _applied(self, _at_temperature, temperatures(T), of=higher.acoustic_virial, n=int(n))
 
     @quick_method
     def cp0(self, T: BatchLike) -> Batch:
         """The ideal gas's isobaric heat capacity, J/(kg K)."""
+        calorics.refuse(lacking([self]), "cp0")
         return _applied(self, _at_temperature, temperatures(T), of=_cp0, n=0)
 
     @quick_method
@@ -200,6 +202,7 @@ class Fluid(Equation):
     @quick_method
     def transport(self, state: State) -> Transport:
         """The viscosity, thermal conductivity and Prandtl number at a state of this fluid; NaN in two phases."""
+        calorics.refuse(lacking([self]), "transport properties")
         if isinstance(state, MixtureState):
             raise ArgumentError(f"this is a mixture's state, and {self.name} is a pure fluid; ask the mixture")
         return calls.run(PureTransport(), prepared(self, for_transport), transport_inputs(state), self.name)
@@ -243,11 +246,13 @@ class Fluid(Equation):
 
     def with_reference(self, reference: Literal["IIR", "ASHRAE", "NBP"]) -> Self:
         """The same fluid with h and s counted from a conventional saturated liquid."""
+        calorics.refuse(lacking([self]), "a reference state")
         h, s = conventional_shift(reference, self.state)
         return self._shifted(h * self.molar_mass, s * self.molar_mass)
 
     def with_ideal_reference(self, *, T: float, p: float, h_molar: float = 0.0, s_molar: float = 0.0) -> Self:
         """The same fluid with the ideal gas at (T, p) having this enthalpy and entropy."""
+        calorics.refuse(lacking([self]), "a reference state")
         check_number("T", T, above=0)
         check_number("p", p, above=0)
         gas = evaluate(eqx.tree_at(lambda e: e.residual, self.bare(), ()), T, p / (self.gas_constant * T))
@@ -294,8 +299,14 @@ def _in_precision(task: tasks.Flash, dtype: DTypeLike) -> Task:
 
 
 def _run(fluid: Fluid, task: Task, inputs: Mapping[str, object]) -> Any:
-    name = object.__getattribute__(fluid, "name")  # past Equinox's slow attribute lookup
-    return calls.run(task, prepared(fluid, _with_dome), inputs, name)
+    own = object.__getattribute__(fluid, "__dict__")  # past Equinox's slow attribute lookup
+    unknown = lacking([fluid]) if type(own["ideal"]) is UnknownIdealGas else ()
+    return calls.run(task, prepared(fluid, _with_dome), inputs, own["name"], unknown)
+
+
+def lacking(fluids: Sequence[Fluid]) -> list[str]:
+    """The names of those whose heat capacity is not known."""
+    return [own.name for own in fluids if type(object.__getattribute__(own, "ideal")) is UnknownIdealGas]
 
 
 def _applied(fluid: Fluid, function: Callable[..., Any], *arrays: Any, **options: Any) -> Any:

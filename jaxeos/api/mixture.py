@@ -17,7 +17,7 @@ from jaxeos.api import functions, partial
 from jaxeos.api.composition import by_component, checked_fractions
 from jaxeos.api.correlations import transport_inputs
 from jaxeos.api.envelope import Envelope, trace_envelope
-from jaxeos.api.fluid import Fluid, candidates, conventional_shift, for_transport
+from jaxeos.api.fluid import Fluid, candidates, conventional_shift, for_transport, lacking
 from jaxeos.api.inputs import broadcast, given_pair, saturation_input, temperatures
 from jaxeos.arrays import Batch, BatchLike, ByComponent, Floats, FractionsLike, Scalar
 from jaxeos.checks import check_choice, check_integer
@@ -31,7 +31,7 @@ from jaxeos.properties.mixture_state import MixtureState
 from jaxeos.properties.state import Saturation
 from jaxeos.properties.surface import Surface
 from jaxeos.properties.transport import Transport
-from jaxeos.runtime import calls
+from jaxeos.runtime import calls, calorics
 from jaxeos.runtime.prepared import prepared, surface_of
 from jaxeos.solvers.mixture.tasks import PAIRS, MixtureCriticalPoint, MixtureFlash
 from jaxeos.transport.conditions import PureModel
@@ -90,7 +90,7 @@ class Mixture(eqx.Module):
         """
         names = given_pair(inputs, phase, _PHASES, PAIRS)
         values = {name: inputs[name] for name in names} | {"x": self._fractions(x)}
-        return calls.run(MixtureFlash(names, phase), packed_surface(self), values, self.name)
+        return calls.run(MixtureFlash(names, phase), packed_surface(self), values, self.name, lacking(self.components))
 
     @quick_method
     def saturation(
@@ -105,7 +105,7 @@ class Mixture(eqx.Module):
     def critical_point(self, *, x: FractionsLike | None = None) -> MixtureState:
         """The critical point at these mole fractions; if there are several, the one of lowest density."""
         inputs = {"x": self._fractions(x)}
-        return calls.run(MixtureCriticalPoint(), packed_surface(self), inputs, self.name)
+        return calls.run(MixtureCriticalPoint(), packed_surface(self), inputs, self.name, lacking(self.components))
 
     def envelope(self, *, x: FractionsLike | None = None, p_min: float = 1e4, p_max: float = 1e8) -> Envelope:
         """The dew and bubble lines of one composition, traced from `p_min` through the critical point and back."""
@@ -114,12 +114,15 @@ class Mixture(eqx.Module):
             raise ArgumentError(
                 "an envelope is traced for one plain composition; for batches and gradients use state(q=...)"
             )
-        return trace_envelope(packed_surface(self), np.asarray(z), p_min, p_max, self.name)
+        found = trace_envelope(packed_surface(self), np.asarray(z), p_min, p_max, self.name)
+        return calorics.blanked(found) if lacking(self.components) else found
 
     @quick_method
     def partial_molar(self, state: MixtureState) -> partial.PartialMolar:
         """Each component's partial molar properties in a one-phase state of this mixture."""
-        return partial.partial_molar(packed_surface(self), self._own(state))
+        found = partial.partial_molar(packed_surface(self), self._own(state))
+        unknown = dict.fromkeys("uhsg", jnp.full_like(found.v, jnp.nan)) if lacking(self.components) else {}
+        return found._replace(**unknown)
 
     @quick_method
     def excess(self, state: MixtureState, *, phase: Literal["liquid", "vapor"] | None = None) -> partial.Excess:
@@ -130,6 +133,7 @@ class Mixture(eqx.Module):
     @quick_method
     def transport(self, state: MixtureState) -> Transport:
         """The viscosity, thermal conductivity and Prandtl number of one phase, such as `state.liquid`."""
+        calorics.refuse(lacking(self.components), "transport properties")
         inputs = {**transport_inputs(self._own(state)), "x": state.x}
         return calls.run(MixtureTransport(), prepared(self, _for_transport), inputs, self.name)
 
@@ -161,6 +165,7 @@ class Mixture(eqx.Module):
     @quick_method
     def alpha0(self, tau: BatchLike, delta: BatchLike, x: FractionsLike | None = None) -> Batch:
         """The ideal-gas Helmholtz energy over RT, with the entropy of mixing."""
+        calorics.refuse(lacking(self.components), "alpha0")
         return self._applied(functions.alpha0, *broadcast(tau=tau, delta=delta, x=self._any_fractions(x)))
 
     @quick_method
@@ -199,7 +204,7 @@ class Mixture(eqx.Module):
         return self._mixing_rule().pair(i, j) | {"source": source}
 
     def with_pair(self, first: str | int, second: str | int, *, source: str | None = None, **parameters: Any) -> Self:
-        """A copy with new values for a pair: kij for a cubic, else beta_T, gamma_T, beta_v, gamma_v, F or departure."""
+        """A copy with new values for a pair: those that `pair` gives, such as kij, or gamma_T, F and departure."""
         i, j = places(self.names, (first, second))
         place = min(i, j), max(i, j)
         sources = self.sources
@@ -210,6 +215,7 @@ class Mixture(eqx.Module):
 
     def with_reference(self, reference: Literal["IIR", "ASHRAE", "NBP"], *, x: FractionsLike | None = None) -> Self:
         """The same mixture with h and s counted from a conventional bubble point at these mole fractions."""
+        calorics.refuse(lacking(self.components), "a reference state")
         if self._fractions(x).ndim != 1:
             raise ArgumentError("a reference state is set for one composition")
         h, s = conventional_shift(reference, lambda **where: self.state(x=x, **where))
@@ -255,7 +261,15 @@ def position(names: tuple[str, ...], component: str | int) -> int:
         name = component if component in names else bundled.name_of(component)
         if name is not None and name in names:
             return names.index(name)
+        keys = [_substance_key(own) for own in names]
+        if keys.count(key := _substance_key(component)) == 1:
+            return keys.index(key)
     raise UnknownNameError(f"{component!r} is not a component; they are {', '.join(names)}")
+
+
+def _substance_key(label: str) -> str:
+    found = bundled.substance_of(label)
+    return found[0] if found else bundled.key_of(label)
 
 
 def places(names: tuple[str, ...], pair: object) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from jaxeos._jax.methods import quick_method
 from jaxeos._jax.packed import Packed, pack
 from jaxeos._jax.tracing import namespace
 from jaxeos.api.correlations import Candidates, transport_inputs
-from jaxeos.api.fluid import Fluid, as_member, flash_task, identity, melting_line_of
+from jaxeos.api.fluid import Fluid, as_member, flash_task, identity, lacking, melting_line_of
 from jaxeos.api.inputs import saturation_input
 from jaxeos.arrays import Batch, BatchLike
 from jaxeos.models.coefficients import as_floats
@@ -23,7 +23,7 @@ from jaxeos.models.equation import Equation, Limits
 from jaxeos.models.melting import table_of
 from jaxeos.properties.state import Saturation, State
 from jaxeos.properties.transport import Transport
-from jaxeos.runtime import calls
+from jaxeos.runtime import calls, calorics
 from jaxeos.runtime.prepared import prepared
 from jaxeos.runtime.stacks import Group, Places, by_structure, grouped
 from jaxeos.solvers.pure import tasks
@@ -45,9 +45,11 @@ class Stack(eqx.Module):
     _members: tuple["_Labels", ...] = eqx.field(static=True, repr=False)
     _groups: tuple[Group, ...] = eqx.field(static=True, repr=False)
     _places: Places = eqx.field(static=True, repr=False)
+    _lacking: tuple[str, ...] = eqx.field(static=True, repr=False)  # see `calls.run_together`
 
     def __init__(self, fluids: Sequence[Fluid]) -> None:
         self.names = tuple(own.name for own in fluids)
+        self._lacking = tuple("".join(lacking([own])) for own in fluids)
         self._coefficients, self._groups, self._places = grouped(list(map(as_member, fluids)))
         held = [jax.tree.flatten(replace(own.correlations, melting=None)) for own in fluids]
         values, tables = (
@@ -100,6 +102,7 @@ class Stack(eqx.Module):
     @quick_method
     def transport(self, state: State) -> Transport:
         """As `Fluid.transport`. Each form of correlation among the members is compiled by itself."""
+        calorics.refuse(list(filter(None, self._lacking)), "transport properties")
         return calls.run_together(PureTransport(), *prepared(self, _for_transport), transport_inputs(state))
 
     @quick_method
@@ -114,7 +117,7 @@ class Stack(eqx.Module):
         return calls.run_together(MeltingTemperature(), [pack(self._melting, len(self))], everyone, {"p": p}).value
 
     def _run(self, task: Task, inputs: Mapping[str, object]) -> Any:
-        return calls.run_together(task, prepared(self, _with_domes), self._places, inputs)
+        return calls.run_together(task, prepared(self, _with_domes), self._places, inputs, self._lacking)
 
 
 def _with_domes(stack: Stack) -> list[Packed]:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,12 +10,13 @@ from jaxeos import bundled
 from jaxeos._jax.tracing import is_traced
 from jaxeos.api.fluid import Fluid, identity
 from jaxeos.bundled import table
-from jaxeos.catalog import fluids
+from jaxeos.catalog import fluids, pcsaft
 from jaxeos.checks import check_number, numbers
 from jaxeos.errors import ArgumentError
 from jaxeos.models.cubic import FAMILIES, CriticalConstants, CubicTerms, kind_of
 from jaxeos.models.equation import GAS_CONSTANT, Limits
 from jaxeos.models.ideal import IdealGas
+from jaxeos.models.pcsaft.terms import parameters_of
 
 _CITATIONS = {
     "PR": "Peng and Robinson (1976), doi:10.1021/i160057a011",
@@ -41,6 +41,8 @@ def constants(fluid: Fluid) -> CriticalConstants:
         family = FAMILIES[kind]
         pc = family.omega_b * GAS_CONSTANT * fluid.T_reducing * fluid.rho_reducing / terms.b
         return CriticalConstants(fluid.T_reducing, pc, family.omega(terms.m))
+    if parameters_of(fluid):
+        return pcsaft.constants(fluid)
     record = listed(fluid)
     return CriticalConstants(record["Tc"], record["pc"], record["omega"]) if record else constants_of(fluid)
 
@@ -135,11 +137,7 @@ def like_reference(kind: str, own: CriticalConstants, c: Any, reference: Fluid) 
     limits = Limits(T_min=reference.limits.T_min, T_max=reference.limits.T_max, p_max=reference.limits.p_max)
     labels = {"name": reference.name, "cas": reference.cas, "aliases": reference.aliases, "limits": limits}
     fluid = cubic_fluid(kind, own, c, molar_mass=reference.molar_mass, ideal=reference.ideal, **labels)
-    gas, ratio = reference.ideal, reference.T_reducing / own.Tc
-    # α0 must stay the same function of T and ρ, though τ and δ now refer to another point.
-    a1 = gas.a1 + (gas.c0 - 1) * jnp.log(ratio) + jnp.log(fluid.rho_reducing / reference.rho_reducing)
-    a2 = gas.a2 * ratio - gas.c_inverse * jnp.log(ratio) / own.Tc
-    ideal = eqx.tree_at(lambda gas: (gas.a1, gas.a2), gas, (a1, a2))
+    ideal = reference.ideal.moved((reference.T_reducing, reference.rho_reducing), (own.Tc, fluid.rho_reducing))
     fluid = fluid.replace(ideal=ideal, description=f"{kind}, with the ideal gas of {reference.citation}")
     # An estimate takes a solve, and waits until it is asked for.
     return fluid.with_transport() if bundled.name_of(identity(fluid).substance) else fluid

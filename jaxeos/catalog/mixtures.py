@@ -1,4 +1,4 @@
-"""Make mixtures and cubics from names."""
+"""Make mixtures, cubics and PC-SAFT from names."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -10,23 +10,24 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from jaxeos import bundled
+from jaxeos._jax.tracing import is_traced
 from jaxeos.api import building
-from jaxeos.api.building import MODELS, Records
+from jaxeos.api.building import Records
 from jaxeos.api.fluid import Fluid
-from jaxeos.api.mixture import Mixture, places
+from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import BatchLike, ScalarLike
 from jaxeos.bundled import table
-from jaxeos.catalog import cubics, fluids
+from jaxeos.catalog import cubics, fluids, named_models
+from jaxeos.catalog.named_models import MODELS, Parts, as_fluid, as_pure
+from jaxeos.catalog.parameter_sets import Source, parameter_set
+from jaxeos.catalog.pcsaft import pure_pcsaft
 from jaxeos.checks import check_choice, check_type, nearest, numbers
 from jaxeos.errors import ArgumentError, UnknownNameError
-from jaxeos.formats import fluid_file, mixture_file
-from jaxeos.models.cubic import FAMILIES, kind_of
-from jaxeos.models.documents import terms_from
+from jaxeos.formats import mixture_file
+from jaxeos.models.cubic import FAMILIES
 from jaxeos.models.mixture.function import Alphar
-from jaxeos.models.mixture.multifluid import ESTIMATES, estimated_pair
+from jaxeos.models.mixture.multifluid import ESTIMATES
 from jaxeos.models.mixture.residual import MixingRule
-
-_OTHER_NAMES = {"gerg": "GERG-2008", "heos": "multifluid", "pengrobinson": "PR", "soaveredlichkwong": "SRK"}
 
 
 def mixture(
@@ -38,15 +39,15 @@ def mixture(
 ) -> Mixture:
     """A mixture of fluids that are given by name or as objects; a named blend; or the mixture in a file.
 
-    `model` is "multifluid" (the reference equations), "GERG-2008", "PR" or "SRK"; or your own αr(T, rho_molar, x) of
-    one state, as a function or an Equinox module, to which the components lend their ideal parts and molar masses.
-    `pairs` gives parameters in the place of the bundled ones, as {("R32", "R125"): {"gamma_T": 1.04}}. `estimate` is
-    the rule for pairs that have none.
+    `model` is "multifluid" (the reference equations), "GERG-2008", "PR", "SRK" or "PC-SAFT"; or your own
+    αr(T, rho_molar, x) of one state, as a function or an Equinox module, to which the components lend their ideal parts
+    and molar masses. `pairs` gives parameters in the place of the bundled ones, as
+    {("R32", "R125"): {"gamma_T": 1.04}}. `estimate` is the rule for pairs that have none.
     """
     if isinstance(components, os.PathLike) or (isinstance(components, str) and fluids.is_path(components)):
         if pairs or estimate or not (isinstance(model, str) and model == "multifluid"):
             raise ArgumentError("a mixture file holds its own model and pairs; change them with `with_pair`")
-        return mixture_file.read(Path(os.path.expanduser(components)))
+        return mixture_file.read(Path(os.path.expanduser(components)), {name: own.rule for name, own in MODELS.items()})
     rule = _chosen("estimate", estimate, ESTIMATES) if estimate else None
     members, labels = _members(components)
     if pairs is not None:
@@ -54,20 +55,11 @@ def mixture(
     if not isinstance(model, str):
         if estimate or (pairs and not isinstance(model, MixingRule)):
             raise ArgumentError("pairs= and estimate= belong to the named models; your own keeps its parameters itself")
-        own = [_pure(member) for member in members]
+        own = [as_pure(member) for member in members]
         constants = cubics.constants if isinstance(model, MixingRule) else cubics.rough_constants
         return building.joined(model, own, [constants(each) for each in own], pairs or {}, **labels)
-    model = _chosen("model", model, MODELS)
-    if model in FAMILIES:
-        return _cubic_mixture(model, members, [False] * len(members), pairs or {}, labels)
-    if model == "GERG-2008":
-        own = [_gerg_component(member) for member in members]
-        references, labels["gas_constant"] = [fluids.fluid(each.name) for each in own], own[0].gas_constant
-    else:
-        own = references = [_pure(member) for member in members]
-    building.check_components([each.name for each in own])
-    records = _records(model, own, pairs or {}, rule)
-    return building.joined(model, own, [cubics.constants(each) for each in references], records, **labels)
+    model = model_name(model)
+    return _named(model, MODELS[model].parts(members, pairs or {}, rule), labels)
 
 
 _Translation = bool | ScalarLike
@@ -97,21 +89,57 @@ def cubic(
     A type checker takes any string for a pure fluid: `mixture(blend, "PR")` tells it of a blend.
     """
     kind = _chosen("cubic", kind, tuple(FAMILIES))
-    is_named_blend = isinstance(fluid, str) and not bundled.name_of(fluid) and is_blend(fluid)
-    if not is_named_blend and (fluid is None or isinstance(fluid, str | os.PathLike | Fluid)):
-        if kij is not None:
-            raise ArgumentError("kij belongs to a mixture: give a list of fluids")
-        return cubics.pure_cubic(kind, fluid if fluid is None else _fluid(fluid), translate, **constants)
-    if constants:
-        raise ArgumentError(
-            f"{', '.join(constants)} can be given for one fluid; make each with `cubic`, and list those"
-        )
+    if _is_one_fluid("cubic", fluid, kij, constants):
+        return cubics.pure_cubic(kind, fluid if fluid is None else as_fluid(fluid), translate, **constants)
     members, labels = _members(fluid)
     is_list = isinstance(translate, list | tuple) or np.ndim(translate)
     shifts = list(translate) if is_list else [translate] * len(members)
     if len(shifts) != len(members):
         raise ArgumentError(f"translate needs one entry for each of the {len(members)} components; got {len(shifts)}")
-    return _cubic_mixture(kind, members, shifts, _kij_records(kij, len(members)), labels)
+    return _named(kind, named_models.of_cubics(kind, members, _kij_records(kij, len(members)), shifts=shifts), labels)
+
+
+@overload
+def pcsaft(  # type: ignore[overload-overlap]
+    substance: str | Fluid | None = None, *, parameters: Source = "Esper", **values: Any
+) -> Fluid: ...
+@overload
+def pcsaft(substance: Sequence[str | Fluid], *, parameters: Source = "Esper", kij: _Kij | None = None) -> Mixture: ...
+def pcsaft(substance: Any = None, *, parameters: Source = "Esper", kij: Any = None, **values: Any) -> Fluid | Mixture:
+    """PC-SAFT: a Fluid for one substance, by its name or CAS number, and a Mixture for a list or a blend.
+
+    `parameters` is "Esper", "Gross", "Gross-polar", "Loetgering-Lin", or the path of a JSON file of FeOs, or a list of
+    such paths. `kij` is as for `cubic`; a pair that it leaves out has the set's binary parameters. For one substance
+    `m`, `sigma`, `epsilon_k`, `mu`, `q`, `na`, `nb`, `kappa_ab`, `epsilon_k_ab`, `molar_mass`, `cp0_molar`, `name` and
+    `limits` replace what is known; without a substance the first three and `molar_mass` are needed.
+    """
+    known = parameter_set(parameters)
+    if _is_one_fluid("pcsaft", substance, kij, values):
+        return pure_pcsaft(substance, known, **values)
+    members, labels = _members(substance)
+    return _named("PC-SAFT", named_models.of_pcsaft(members, _kij_records(kij, len(members)), table=known), labels)
+
+
+def _is_one_fluid(maker: str, given: Any, kij: Any, for_one: Mapping[str, Any]) -> bool:
+    is_named_blend = isinstance(given, str) and not bundled.name_of(given) and is_blend(given)
+    is_one = not is_named_blend and (given is None or isinstance(given, str | os.PathLike | Fluid))
+    if is_one and kij is not None:
+        raise ArgumentError("kij belongs to a mixture: give a list of fluids")
+    if for_one and not is_one:
+        raise ArgumentError(
+            f"{', '.join(for_one)} can be given for one fluid; make each with `{maker}`, and list those"
+        )
+    return is_one
+
+
+def _named(model: str, parts: Parts, labels: dict[str, Any]) -> Mixture:
+    rule = MODELS[model].rule.neutral(parts.components, model)
+    return building.joined(rule, *parts[:3], model=model, gas_constant=parts.gas_constant, **labels)
+
+
+def model_name(given: object) -> str:
+    """Of a bundled model, however it is spelt."""
+    return _chosen("model", given, tuple(MODELS))
 
 
 def blend_names() -> list[str]:
@@ -125,7 +153,7 @@ def is_blend(name: str) -> bool:
 
 def _chosen(what: str, given: object, choices: tuple[str, ...]) -> str:
     """The choice, however it is spelt."""
-    by_key = {_plain(choice): choice for choice in choices} | {k: v for k, v in _OTHER_NAMES.items() if v in choices}
+    by_key = {_plain(own): name for name in choices for own in (name, *getattr(MODELS.get(name), "other_names", ()))}
     choice = by_key.get(_plain(given), given) if isinstance(given, str) else given
     check_choice(what, choice, choices)
     return str(choice)
@@ -162,80 +190,14 @@ def _members(components: Any) -> tuple[list[Any], dict[str, Any]]:
     return list(components), {}
 
 
-def _fluid(member: Any) -> Fluid:
-    return member if isinstance(member, Fluid) else fluids.fluid(member)
-
-
-def _pure(member: Any) -> Fluid:
-    fluid = _fluid(member)
-    if fluid.blend is not None:
-        raise ArgumentError(f"{fluid.name} is a pseudo-pure blend and cannot be a component; list its own components")
-    return fluid
-
-
-def _gerg_component(member: Any) -> Fluid:
-    name = _fluid(member).name
-    if isinstance(member, Fluid) or name not in _gerg_documents():
-        raise ArgumentError(
-            f"{name} is not a component of GERG-2008, which takes these by name: {', '.join(_gerg_documents())}"
-        )
-    return _gerg_fluid(name)
-
-
-@cache
-def _gerg_documents() -> dict[str, dict[str, Any]]:
-    return {document["name"]: document for document in table("gerg2008")["components"]}
-
-
-@cache
-def _gerg_fluid(name: str) -> Fluid:
-    return fluid_file.from_document(_gerg_documents()[name])
-
-
-def _records(model: str, components: list[Fluid], given: Records, estimate: str | None) -> Records:
-    """Each pair's parameters: the user's, else the bundled ones, else the estimate that was asked for."""
-    names, key = tuple(own.name for own in components), "gerg2008" if model == "GERG-2008" else "multifluid"
-    records, unknown = dict(given), []
-    covered = {frozenset(places(names, pair)) for pair in given}
-    for i, j in combinations(range(len(names)), 2):
-        if frozenset((i, j)) in covered:
-            continue
-        if listed := bundled.pairs(key).get(frozenset((names[i], names[j]))):
-            record = {"source": "Kunz and Wagner (2012)"} | {k: v for k, v in listed.items() if k != "names"}
-            if "departure" in record:
-                groups = table(key)["departures"][record["departure"]]
-                record["departure"] = terms_from(groups, mixture_file.DEPARTURE_TYPES)
-            records[tuple(listed["names"])] = record
-        elif estimate:
-            records[i, j] = estimated_pair(estimate, components[i], components[j]) | {
-                "source": f"estimated: {estimate}"
-            }
-        else:
-            unknown.append(f"{names[i]} + {names[j]}")
-    if unknown:
-        raise ArgumentError(
-            f"no binary parameters are known for {', '.join(unknown)}. Give them as pairs=, or accept a rough estimate "
-            'with estimate="linear" or estimate="Lorentz-Berthelot"'
-        )
-    return records
-
-
-def _cubic_mixture(
-    kind: str, members: list[Any], shifts: list[Any], records: Records, labels: dict[str, Any]
-) -> Mixture:
-    components = [
-        own if kind_of(own) and shift is False else cubics.pure_cubic(kind, own, shift)
-        for own, shift in zip(map(_pure, members), shifts, strict=True)
-    ]
-    return building.joined(kind, components, [cubics.constants(own) for own in components], records, **labels)
-
-
 def _kij_records(kij: Any, count: int) -> Records:
     if kij is None or isinstance(kij, Mapping):
         return {pair: {"kij": value} for pair, value in (kij or {}).items()}
     values = numbers("kij", kij)
     if not values.ndim and count == 2:
         return {(0, 1): {"kij": values}}
+    if not values.ndim and not is_traced(values) and values == 0:
+        values = np.zeros((count, count))
     if values.shape != (count, count):
         raise ArgumentError(
             f"kij for {count} components is a {count} × {count} matrix or a dict of pairs; got shape {values.shape}"

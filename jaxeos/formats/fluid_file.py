@@ -115,18 +115,18 @@ def read_json(path: Path) -> Any:
     return parse_json(read_text(path)[0], str(path))
 
 
-def read_text(path: Path) -> tuple[str, list[str]]:
+def read_text(path: Path, kind: str = "a fluid file") -> tuple[str, list[str]]:
     """A fluid file's text, in whatever encoding it was saved, and a note if that had to be guessed."""
-    data = read_bytes(path, MAX_BYTES, "a fluid file")
+    data = read_bytes(path, MAX_BYTES, kind)
     if not data.strip():
         raise FileError(f"{path} is empty")
     try:
         return decode(data, str(path))
     except Error:
-        raise FileError(f"{path} is not a fluid file: it is not text, or its encoding is damaged") from None
+        raise FileError(f"{path} is not {kind}: it is not text, or its encoding is damaged") from None
 
 
-def parse_json(text: str, source: str) -> Any:
+def parse_json(text: str, source: str, kind: str = "a fluid file") -> Any:
     """A key that stands twice with two values is refused."""
 
     def unique(pairs: list[tuple[str, object]]) -> Document:
@@ -144,7 +144,7 @@ def parse_json(text: str, source: str) -> Any:
         hint = "JSON has no comments, and no comma after a last entry"
         raise FileError(f"{source}, {where}: not valid JSON at {found!r} ({error.msg}); {hint}") from None
     except (RecursionError, ValueError):
-        raise FileError(f"{source} is not a fluid file: it is nested too deeply or holds an absurd number") from None
+        raise FileError(f"{source} is not {kind}: it is nested too deeply or holds an absurd number") from None
 
 
 def validate(document: object, source: str) -> None:

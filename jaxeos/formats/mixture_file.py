@@ -1,5 +1,6 @@
 """The mixture file: versioned JSON that holds its components whole, so that it depends on nothing bundled."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 from os import PathLike
@@ -11,28 +12,31 @@ import jax
 import numpy as np
 
 from jaxeos.api import building
-from jaxeos.api.mixture import Mixture
+from jaxeos.api.mixture import Mixture, places
 from jaxeos.bundled import Document
-from jaxeos.checks import check_type
+from jaxeos.checks import check_choice, check_type
 from jaxeos.errors import ArgumentError, FileError, within
 from jaxeos.formats import fluid_file
 from jaxeos.models.covariance import Covariance
-from jaxeos.models.cubic import FAMILIES, CriticalConstants
+from jaxeos.models.cubic import CriticalConstants
 from jaxeos.models.documents import TERM_TYPES, terms_from
-from jaxeos.models.mixture.multifluid import REDUCING
+from jaxeos.models.mixture.residual import MixingRule
 from jaxeos.models.neural import NeuralTerms
 from jaxeos.models.terms import GaussianTerms, GergTerms, PowerTerms, Terms
 from jaxeos.text.output import write_file
 
 FORMAT = "jaxeos-mixture"
-VERSION = 2
+VERSION = 3
 DEPARTURE_TYPES: dict[str, type[Terms]] = {
     "power": PowerTerms,
     "gaussian": GaussianTerms,
     "gerg": GergTerms,
     "neural": NeuralTerms,
 }
+_MODELS_BEFORE_3 = ("multifluid", "GERG-2008", "PR", "SRK")
 _KEYS = ("format", "version", "name", "model", "gas_constant", "x", "pairs", "constants", "components")
+
+Rules = Mapping[str, type[MixingRule]]  # of the bundled models, by their names
 
 
 def save_mixture(mixture: Mixture, path: str | PathLike[str]) -> None:
@@ -44,7 +48,8 @@ def can_hold(mixture: Mixture) -> bool:
     """Whether the mixture has no code of the user's, in its rule or in its components."""
     kinds = {type(terms) for own in mixture.components for terms in own.residual}
     departures = _departure_kinds(mixture) <= set(DEPARTURE_TYPES.values())
-    return mixture.model != "custom" and departures and kinds <= set(TERM_TYPES.values())
+    is_bundled = isinstance(mixture.rule, MixingRule) and type(mixture.rule).__module__.startswith("jaxeos.")
+    return is_bundled and departures and kinds <= set(TERM_TYPES.values())
 
 
 def _departure_kinds(mixture: Mixture) -> set[type]:
@@ -82,23 +87,29 @@ def dumps(mixture: Mixture) -> str:
     ]
     document = {
         "format": FORMAT,
-        # The lowest that can hold it, so that an older jaxeos opens all that it understands.
-        "version": 2 if mixture.covariance or NeuralTerms in _departure_kinds(mixture) else 1,
+        "version": _version(mixture),
         **{name: plain(name, getattr(mixture, name)) for name in ("name", "model", "gas_constant", "x")},
         "pairs": pairs,
         "constants": {name: plain(name, value) for name, value in mixture.constants._asdict().items()},
         "components": [fluid_file.to_document(component) for component in mixture.components],
         **_covariance_entry(mixture),
     }
-    from_document(document, f"cannot save {mixture.name}")
+    from_document(document, f"cannot save {mixture.name}", {mixture.model: type(mixture.rule)})  # type: ignore[dict-item]
     return fluid_file.layout(document) + "\n"
 
 
-def read(path: Path) -> Mixture:
-    return from_document(fluid_file.read_json(path), str(path))
+def _version(mixture: Mixture) -> int:
+    """The lowest that can hold it, so that an older jaxeos opens all that it understands."""
+    if mixture.model not in _MODELS_BEFORE_3:
+        return 3
+    return 2 if mixture.covariance or NeuralTerms in _departure_kinds(mixture) else 1
 
 
-def from_document(document: Any, source: str) -> Mixture:
+def read(path: Path, rules: Rules) -> Mixture:
+    return from_document(fluid_file.read_json(path), str(path), rules)
+
+
+def from_document(document: Any, source: str, rules: Rules) -> Mixture:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         pure = isinstance(document, dict) and document.get("format") == fluid_file.FORMAT
         hint = "it holds a pure fluid, which jaxeos.fluid opens" if pure else f'it lacks "format": "{FORMAT}"'
@@ -111,14 +122,14 @@ def from_document(document: Any, source: str) -> Mixture:
         )
     try:
         with within(source, FileError):
-            return _mixture(document)
+            return _mixture(document, rules)
     except KeyError as error:
         raise FileError(f"{source}: {error} is missing or unknown") from None
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
         raise FileError(f"{source}: a value is not of the kind that its key needs ({error})") from None
 
 
-def _mixture(document: Document) -> Mixture:
+def _mixture(document: Document, rules: Rules) -> Mixture:
     components = [fluid_file.checked_fluid(own, f"component {k + 1}") for k, own in enumerate(document["components"])]
     constants = CriticalConstants(**{name: np.array(values, float) for name, values in document["constants"].items()})
     positive = np.array([*constants.Tc, *constants.pc, document["gas_constant"]], float)
@@ -126,10 +137,13 @@ def _mixture(document: Document) -> Mixture:
         (positive > 0) & (positive < np.inf)
     ):
         raise FileError("the constants need one value a component, and Tc, pc and gas_constant must be positive")
+    check_choice("model", model := document["model"], rules)
+    names, rule = tuple(own.name for own in components), rules[model].neutral(components, model)
+    building.check_components(names)
     records: dict[tuple[str, ...], Any] = {}
     for record in document["pairs"]:
         own: Document = {name: _departure(value) if name == "departure" else value for name, value in record.items()}
-        needed = ["kij"] if document["model"] in FAMILIES else [*REDUCING, *["F"] * ("departure" in record)]
+        needed = [*rule.pair(*places(names, record["names"])), *["F"] * ("departure" in record)]
         if missing := [name for name in needed if name not in record]:
             raise FileError(f"the pair {' + '.join(record['names'])} lacks {missing[0]}")
         if frozenset(record["names"]) in map(frozenset, records):
@@ -137,10 +151,8 @@ def _mixture(document: Document) -> Mixture:
         records[tuple(own.pop("names"))] = own
     if len(records) != len(components) * (len(components) - 1) // 2:
         raise FileError("every pair of components needs an entry in pairs")
-    labels = {name: document[name] for name in ("name", "gas_constant", "x")}
-    mixture = building.joined(
-        document["model"], components, list(map(CriticalConstants, *constants)), records, **labels
-    )
+    labels = {name: document[name] for name in ("model", "name", "gas_constant", "x")}
+    mixture = building.joined(rule, components, list(map(CriticalConstants, *constants)), records, **labels)
     return replace(mixture, covariance=_covariance(**document["covariance"])) if "covariance" in document else mixture
 
 

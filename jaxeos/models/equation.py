@@ -14,7 +14,7 @@ from jaxeos.checks import check_choice
 from jaxeos.errors import ArgumentError
 from jaxeos.models.blend import BlendLines
 from jaxeos.models.coefficients import add_up
-from jaxeos.models.ideal import IdealGas
+from jaxeos.models.ideal import NO_HEAT_CAPACITY, IdealGas, UnknownIdealGas
 from jaxeos.models.terms import Terms
 
 GAS_CONSTANT = 8.31446261815324  # J/(mol K), exact in the SI since 2019
@@ -40,6 +40,8 @@ class Equation(eqx.Module):
     @quick_method
     def alpha0(self, tau: BatchLike, delta: BatchLike) -> Batch:
         """The ideal-gas Helmholtz energy over RT."""
+        if isinstance(self.ideal, UnknownIdealGas):
+            raise ArgumentError(f"alpha0 cannot be had: {NO_HEAT_CAPACITY}")
         tau, delta = float_arrays(tau, delta)
         return jnp.log(delta) + self.ideal(tau, self.T_reducing)
 

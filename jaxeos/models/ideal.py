@@ -8,9 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos._jax.tracing import namespace
 from jaxeos.arrays import BatchLike, ScalarLike
 from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import add_up, as_floats, check_equal_lengths, ln
+
+NO_HEAT_CAPACITY = (
+    "the ideal gas's heat capacity is not known. Give it as jaxeos.pcsaft(..., cp0_molar=), in J/(mol K) or as a "
+    "jaxeos.IdealGas"
+)
 
 
 class IdealGas(eqx.Module):
@@ -69,6 +75,22 @@ class IdealGas(eqx.Module):
         powers = [power(tau, T_reducing, *row) for row in zip(self.c, self.t, strict=True)]
         vibrations = [vibration(tau, T_reducing, *row) for row in zip(self.v, self.theta, self.b, strict=True)]
         return add_up([lead(tau, T_reducing, self.c0, self.c_inverse, self.a1, self.a2), *powers, *vibrations], tau)
+
+    def moved(self, old: tuple[Any, Any], new: tuple[Any, Any]) -> Self:
+        """The same function of T and ρ, for τ and δ that refer to a new temperature and density."""
+        xp = namespace((self, old, new))
+        c0, c_inverse, a1, a2, ratio = map(xp.asarray, (self.c0, self.c_inverse, self.a1, self.a2, old[0]))
+        ratio = ratio / xp.asarray(new[0])
+        a1 = a1 + (c0 - 1) * xp.log(ratio) + xp.log(xp.asarray(new[1]) / xp.asarray(old[1]))
+        a2 = a2 * ratio - c_inverse * xp.log(ratio) / xp.asarray(new[0])
+        return eqx.tree_at(lambda gas: (gas.a1, gas.a2), self, (as_floats(a1), as_floats(a2)))
+
+
+class UnknownIdealGas(IdealGas):
+    """For a substance whose heat capacity is not known. Its coefficients stand in where a solver asks for cv > 0."""
+
+    def __init__(self) -> None:
+        super().__init__(c0=4.0)
 
 
 def lead(tau: Array, T_reducing: Array, c0: Array, c_inverse: Array, a1: Array, a2: Array) -> Array:

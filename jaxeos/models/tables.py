@@ -219,7 +219,7 @@ def tabled_alike(equations: Sequence[Equation]) -> list[Equation]:
         return Room.of([own.residual for own in equations if (own.blend is None) == is_pure])
 
     def in_tables(own: Equation, gas: Any) -> Equation:
-        others = untabled(own.residual)
+        others = [group.in_usual_shape() for group in untabled(own.residual)]
         table = [TermTable(own.residual, room(own.blend is None))] if len(others) < len(own.residual) else []
         constants = own.T_reducing, own.rho_reducing, own.molar_mass, own.gas_constant
         T, rho, M, R = (namespace(value).asarray(value, float) for value in constants)

@@ -5,7 +5,7 @@ Called so, they are written out one by one, as in the papers. Properties are com
 
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -30,6 +30,10 @@ class Terms(eqx.Module):
 
     def __call__(self, tau: Array, delta: Array) -> Array:
         raise NotImplementedError
+
+    def in_usual_shape(self) -> Self:
+        """The same function with the leaves that others of its class have, so that they share their compiled code."""
+        return self
 
 
 class _ListedTerms(Terms):

@@ -46,3 +46,27 @@ def _root_jvp(primals: Any, tangents: Any, *, residual: Callable[..., Any]) -> A
     # With the inverse formed first, the tangent is plainly linear, which reverse mode needs.
     inverse = solve(jnp.where(solved, jacobian, unit), unit)
     return root, jnp.zeros_like(root) if forcing is None else -(forcing[:, None] * inverse.swapaxes(0, 1)).sum(axis=0)
+
+
+def stationary_value(
+    objective: Callable[[Root, Any], Array], residual: Callable[[Root, Any], Root], root: Root, parameters: object
+) -> Array:
+    """`objective(implicit_root(residual, root, parameters), parameters)`, where it is stationary in the unknowns.
+
+    The root's motion then drops out of the first derivative, so each order needs the rule above one time less.
+    """
+    return _stationary((parameters, frozen(root)), objective=objective, residual=residual)
+
+
+@eqx.filter_custom_jvp
+def _stationary(arguments: tuple[Any, Any], *, objective: Callable[..., Array], residual: Callable[..., Any]) -> Array:
+    return objective(arguments[1], arguments[0])
+
+
+@_stationary.def_jvp
+@broadcasting
+def _stationary_jvp(primals: Any, tangents: Any, *, objective: Callable[..., Array], residual: Any) -> Any:
+    ((parameters, root),), ((parameter_tangents, _),) = primals, tangents
+    moving = implicit_root(residual, root, parameters)
+    _, slope = eqx.filter_jvp(lambda parameters: objective(moving, parameters), (parameters,), (parameter_tangents,))
+    return _stationary(*primals, objective=objective, residual=residual), slope

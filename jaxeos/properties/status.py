@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import Any
 
+from jaxeos.models.ideal import NO_HEAT_CAPACITY
+
 
 class Phase(IntEnum):
     """Above the critical temperature a state is SUPERCRITICAL if it is above the critical pressure, else VAPOR."""
@@ -16,7 +18,7 @@ class Phase(IntEnum):
 
 
 class Status(IntEnum):
-    """How a state came out. OK, OUT_OF_RANGE, SECOND_LIQUID and BEYOND_MELTING have properties; the rest have NaN."""
+    """How a state came out. OK, OUT_OF_RANGE, SECOND_LIQUID, BEYOND_MELTING and NO_HEAT_CAPACITY have properties."""
 
     OK = 0
     OUT_OF_RANGE = 1
@@ -36,6 +38,8 @@ class Status(IntEnum):
     NO_MELTING = 15
     OTHER_FLUID = 16
     FOURTH_PHASE = 17
+    NO_HEAT_CAPACITY = 18
+    INVALID_PARAMETERS = 19
 
     @property
     def message(self) -> str:
@@ -45,7 +49,7 @@ class Status(IntEnum):
 def has_values(status: Any) -> Any:
     """For a code, or an array of NumPy's or JAX's."""
     is_metastable = (status == int(Status.SECOND_LIQUID)) | (status == int(Status.BEYOND_MELTING))
-    return (status <= int(Status.OUT_OF_RANGE)) | is_metastable
+    return (status <= int(Status.OUT_OF_RANGE)) | is_metastable | (status == int(Status.NO_HEAT_CAPACITY))
 
 
 _MESSAGES = {
@@ -78,4 +82,9 @@ _MESSAGES = {
     Status.NO_MELTING: "no melting line is known at this pressure",
     Status.OTHER_FLUID: "this state is another fluid's, as its molar mass shows; ask the model that made it",
     Status.FOURTH_PHASE: "a fourth fluid phase would form, and at most three are calculated",
+    Status.NO_HEAT_CAPACITY: f"ok, but h, s, u, g, cp, cv and w are NaN: {NO_HEAT_CAPACITY}",
+    Status.INVALID_PARAMETERS: (
+        "invalid parameters: all must be finite, with m, sigma, epsilon_k and the molar mass above zero, and those of "
+        "association not below it"
+    ),
 }

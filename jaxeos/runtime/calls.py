@@ -17,6 +17,7 @@ from jaxeos.checks import numbers
 from jaxeos.errors import ArgumentError, NoSolutionError, StateWarning
 from jaxeos.properties.state import handed_over, status_of
 from jaxeos.properties.status import Status, has_values
+from jaxeos.runtime import calorics
 from jaxeos.runtime.evaluation import evaluated
 from jaxeos.runtime.stacks import Places, evaluated_together
 from jaxeos.solvers.task import Task
@@ -24,20 +25,30 @@ from jaxeos.solvers.task import Task
 _Reason = Callable[[Status], str]
 
 
-def run(task: Task, packed: Packed, inputs: Mapping[str, object], name: str) -> Any:
-    """`inputs` are what the user gave, in the task's order. Messages have the model's `name`, and no `_input`."""
+def run(task: Task, packed: Packed, inputs: Mapping[str, object], name: str, lacking: Sequence[str] = ()) -> Any:
+    """`inputs` are what the user gave, in the task's order. Messages have the model's `name`, and no `_input`.
+
+    `lacking` names the model's substances whose heat capacity is not known.
+    """
+    if lacking:
+        calorics.check_inputs(lacking, inputs)
     named = {label: numbers(label, value) for label, value in inputs.items()}
     values, shape = tuple(named.values()), batch_shape(named, has_composition=task.has_composition)
     results = evaluated(task, packed, values, shape)
+    results = calorics.without_calorics(results) if lacking else results
     return _reported(task, results, name, named, lambda own: task.reason(packed.model, own))
 
 
-def run_together(task: Task, groups: Sequence[Packed], places: Places, inputs: Mapping[str, object]) -> Any:
-    """The same for a stack."""
+def run_together(
+    task: Task, groups: Sequence[Packed], places: Places, inputs: Mapping[str, object], lacking: Sequence[str] = ()
+) -> Any:
+    """The same for a stack. `lacking` has an entry for each member, which is empty where the heat capacity is known."""
+    calorics.check_inputs(list(filter(None, lacking)), inputs)
     named = {label: numbers(label, value) for label, value in inputs.items()}
     shape = batch_shape(named | {"the stack": np.empty(count := sum(map(len, places)))}, has_composition=False)
-    result = evaluated_together(task, groups, places, tuple(named.values()), shape)
-    return _reported(task, Results.of(result), f"a stack of {count}", named, attrgetter("message"))
+    results = Results.of(evaluated_together(task, groups, places, tuple(named.values()), shape))
+    results = calorics.without_calorics(results, np.array(lacking) != "") if any(lacking) else results
+    return _reported(task, results, f"a stack of {count}", named, attrgetter("message"))
 
 
 def _reported(task: Task, results: Results, name: str, inputs: dict[str, Any], reason: _Reason) -> Any:

@@ -8,12 +8,14 @@ from jaxeos.properties.status import Status
 
 Inputs = tuple[Array, ...]
 
+_UNREMARKABLE = {Status.OK, Status.OUT_OF_RANGE, Status.BEYOND_MELTING, Status.NO_HEAT_CAPACITY}
+
 
 class Task:
     """A hashable calculation that treats each state by itself. All its arrays have the states on their first axis."""
 
     has_composition: ClassVar[bool] = False  # the last input has the components on one more axis
-    reported: ClassVar[frozenset[Status]] = frozenset(Status) - {Status.OK, Status.OUT_OF_RANGE, Status.BEYOND_MELTING}
+    reported: ClassVar[frozenset[Status]] = frozenset(Status) - _UNREMARKABLE
     hint: ClassVar[str] = "; see .ok and .explain()"  # in the warning about a batch
 
     def evaluate(self, model: Any, inputs: Inputs) -> tuple[Any, Any]:

@@ -11,6 +11,7 @@ from jaxeos.bundled import Document
 from jaxeos.models.cubic import kind_of
 from jaxeos.models.equation import Equation, Limits
 from jaxeos.models.melting import MeltingLine
+from jaxeos.models.pcsaft.terms import PCSAFTTerms
 from jaxeos.models.terms import FunctionTerm
 from jaxeos.transport.correlation import TRANSPORT, Correlation, Correlations
 from jaxeos.transport.scaling import scaling, surface_tension
@@ -55,8 +56,8 @@ def carried_over(correlations: Correlations, old: Equation, new: Equation) -> Co
 
 
 def _kind(equation: Equation) -> str:
-    has_function = any(isinstance(own, FunctionTerm) for own in equation.residual)
-    return kind_of(equation) or ("unknown" if has_function or not equation.residual else "accurate")
+    is_rough = any(isinstance(own, FunctionTerm | PCSAFTTerms) for own in equation.residual)
+    return kind_of(equation) or ("unknown" if is_rough or not equation.residual else "accurate")
 
 
 def _is_near(equation: Equation, constants: Document, *names: str) -> bool:

@@ -128,3 +128,14 @@ def inverse(x: Array) -> Array:
 def _inverse_jvp(primals: Any, tangents: Any) -> Any:
     value = inverse(*primals)
     return value, -value * value * tangents[0]
+
+
+@jax.custom_jvp
+def ln1p(x: Array) -> Array:
+    """ln(1 + x), whose derivatives of all orders cost one division between them."""
+    return jnp.log1p(x)
+
+
+@ln1p.defjvp
+def _ln1p_jvp(primals: Any, tangents: Any) -> Any:
+    return ln1p(*primals), inverse(1 + primals[0]) * tangents[0]

@@ -41,6 +41,11 @@ class Multifluid(MixingRule):
     gamma_v: Array = eqx.field(converter=as_floats)
     departures: tuple[Departure, ...] = ()
 
+    @classmethod
+    def neutral(cls, components: Sequence[Equation], model: str) -> Self:
+        ones: Any = np.ones((len(components),) * 2)
+        return cls(ones, ones, ones, ones)
+
     def bind(self, components: Sequence[Equation]) -> Residual:
         xp = namespace((self, components))
         T = xp.stack([component.T_reducing for component in components])

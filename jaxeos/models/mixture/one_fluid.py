@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxeos._jax.tracing import namespace
@@ -24,6 +25,12 @@ class OneFluid(MixingRule):
     """
 
     kij: Array = eqx.field(converter=as_floats)
+
+    @classmethod
+    def neutral(cls, components: Sequence[Equation], model: str) -> Self:
+        if strangers := [getattr(own, "name", "a component") for own in components if kind_of(own) != model]:
+            raise ArgumentError(f"the equation of {strangers[0]} is not a {model} cubic")
+        return cls(np.zeros((len(components),) * 2))
 
     def bind(self, components: Sequence[Equation]) -> Residual:
         groups: list[Any] = [component.residual[0] for component in components]

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxeos._jax.tracing import namespace
+from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import Equation
 
@@ -51,6 +52,11 @@ def packing_limit(tau: Array) -> Array:
 class MixingRule(eqx.Module):
     """A model that is made from its components' own equations and from parameters for each pair."""
 
+    @classmethod
+    def neutral(cls, components: Sequence[Equation], model: str) -> Self:
+        """The rule of the bundled model of this name, before any pair is set. It raises if it cannot mix these."""
+        raise NotImplementedError
+
     def bind(self, components: Sequence[Equation]) -> Residual:
         raise NotImplementedError
 
@@ -59,10 +65,13 @@ class MixingRule(eqx.Module):
         raise NotImplementedError
 
     def pair(self, i: int, j: int) -> dict[str, Any]:
-        raise NotImplementedError
+        """What `with_pair` takes, and a mixture file holds."""
+        return {}
 
     def with_pair(self, i: int, j: int, changes: dict[str, Any]) -> Self:
-        raise NotImplementedError
+        if changes:
+            raise ArgumentError(f"this model has no parameters for a pair; got {', '.join(changes)}")
+        return self
 
 
 def with_entry(matrix: Array, i: int, j: int, value: Any) -> Array:

@@ -1,0 +1,122 @@
+"""PC-SAFT as the model of a mixture."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeos._jax.tracing import frozen, is_traced, namespace
+from jaxeos.checks import check_choice, check_number
+from jaxeos.errors import ArgumentError
+from jaxeos.models.coefficients import as_floats, per_term
+from jaxeos.models.equation import Equation
+from jaxeos.models.mixture.algebra import inverse, weighted
+from jaxeos.models.mixture.residual import MixingRule, Residual, with_entry
+from jaxeos.models.pcsaft.formula import Molecules, quadratic
+from jaxeos.models.pcsaft.terms import PCSAFTTerms, parameters_of
+
+BOND = ("kappa_ab", "epsilon_k_ab")
+_CLOSE_PACKING = 0.74
+
+
+class PCSAFTRule(MixingRule):
+    """σ_ij = (σ_i + σ_j)/2 and ε_ij = (1 − k_ij) √(ε_i ε_j), with the volume and energy of a bond between i and j.
+
+    Only the matrices' entries above the diagonal count. `bonding` are the pairs in which a donor meets an acceptor.
+    """
+
+    kij: Array = eqx.field(converter=as_floats)
+    kappa_ab: Array = eqx.field(converter=as_floats)
+    epsilon_k_ab: Array = eqx.field(converter=as_floats)
+    bonding: tuple[tuple[int, int], ...] = eqx.field(static=True)
+
+    @classmethod
+    def neutral(cls, components: Sequence[Equation], model: str = "") -> Self:
+        """The bonds by the rules of Wolbach and Sandler (1998), doi:10.1021/ie970781l."""
+        own, zeros = _parameters(components), np.zeros((len(components),) * 2)
+        pairs = [(i, j) for i, j in combinations(range(len(own)), 2) if _bond(own[i], own[j]) or _bond(own[j], own[i])]
+        kappa: Any = zeros
+        energy: Any = zeros
+        for i, j in pairs:
+            one, other = own[i].by_name(), own[j].by_name()
+            if "kappa_ab" in one and "kappa_ab" in other:
+                kappa = with_entry(kappa, i, j, (one["kappa_ab"] * other["kappa_ab"]) ** 0.5)
+                energy = with_entry(energy, i, j, (one["epsilon_k_ab"] + other["epsilon_k_ab"]) / 2)
+        return cls(zeros, kappa, energy, tuple(pairs))
+
+    def bind(self, components: Sequence[Equation]) -> Residual:
+        xp, own = namespace((self, components)), [each.by_name() for each in _parameters(components)]
+
+        def full(name: str) -> Any:
+            above = xp.triu(getattr(self, name), 1)
+            return above + above.T + xp.diag(xp.stack([each.get(name, 0.0) for each in own]))
+
+        molecules = Molecules.of(own, full("kij"), *map(full, BOND))
+        T = xp.stack([component.T_reducing for component in components])
+        v = 1 / xp.stack([component.rho_reducing for component in components])
+        roots = xp.sqrt(T * v)
+        return _PCSAFTResidual(molecules, *frozen((xp.outer(roots, roots) * (1 - full("kij")), v)))
+
+    def name(self, components: Sequence[Equation]) -> str:
+        if len(self.kij) != len(components) or self.neutral(components).bonding != self.bonding:
+            raise ArgumentError(f"this rule is for {len(self.kij)} other components, or for ones with other sites")
+        return "PC-SAFT"
+
+    def pair(self, i: int, j: int) -> dict[str, Any]:
+        place = min(i, j), max(i, j)
+        return {name: getattr(self, name)[place] for name in ("kij", *BOND * (place in self.bonding))}
+
+    def with_pair(self, i: int, j: int, changes: dict[str, Any]) -> Self:
+        for name, value in changes.items():
+            check_choice("parameter of this model's pairs", name, ("kij", *BOND))
+            check_number(name, value, least=0 if name == "kappa_ab" else -np.inf)
+            if name in BOND and (min(i, j), max(i, j)) not in self.bonding:
+                raise ArgumentError(f"{name} is for a pair in which one has donors (na) and the other acceptors (nb)")
+        return replace(self, **{name: with_entry(getattr(self, name), i, j, own) for name, own in changes.items()})
+
+
+def _bond(donor: PCSAFTTerms, acceptor: PCSAFTTerms) -> bool:
+    return donor.na is not None and acceptor.nb is not None
+
+
+def _parameters(components: Sequence[Equation]) -> list[PCSAFTTerms]:
+    found = []
+    for component in components:
+        name = getattr(component, "name", "a component")
+        if (own := parameters_of(component)) is None:
+            raise ArgumentError(f"the equation of {name} is not PC-SAFT, as jaxeos.pcsaft makes it")
+        points = [(each.T_reducing, each.rho_reducing) for each in (own, component)]
+        if not is_traced(points) and not np.array_equal(*points):
+            raise ArgumentError(f"the PC-SAFT parameters of {name} refer to another reducing point than its own")
+        found.append(own)
+    return found
+
+
+class _PCSAFTResidual(Residual):
+    molecules: Molecules
+    T_times_v: Array
+    v: Array
+
+    def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
+        return self.molecules.for_states(x.ndim - 1).isotherm(coldness, x)(rho)
+
+    def reducing(self, x: Array) -> tuple[Array, Array]:
+        v = weighted(x, self.v)
+        return quadratic(per_term(x[0], self.T_times_v)[0], x) * inverse(v), v
+
+    def isotherm(self, tau: Array, x: Array) -> Callable[[Array], Array]:
+        T_reducing, v_reducing = self.reducing(x)
+        alphar = self.molecules.for_states(x.ndim - 1).isotherm(tau * inverse(T_reducing), x)
+        unit = inverse(v_reducing)
+        return lambda delta: alphar(delta * unit)
+
+    def dense(self, tau: Array, x: Array) -> tuple[Array, Array]:
+        """Whatever its molecules, a liquid has about the same packing fraction at the same τ."""
+        T_reducing, v_reducing = self.reducing(x)
+        full = v_reducing / self.molecules.for_states(x.ndim - 1).packed_volume(tau / T_reducing, x)
+        return (0.58 - 0.24 * jnp.minimum(1 / tau, 1.0)) * full, _CLOSE_PACKING * full
