@@ -87,10 +87,13 @@ class IdealGas(eqx.Module):
 
 
 class UnknownIdealGas(IdealGas):
-    """For a substance whose heat capacity is not known. Its coefficients stand in where a solver asks for cv > 0."""
+    """For a substance whose heat capacity is not known.
+
+    The solvers ask for cv > 0, so it has a heat capacity to stand in, which is too large to ever decide that.
+    """
 
     def __init__(self) -> None:
-        super().__init__(c0=4.0)
+        super().__init__(c0=1e4)
 
 
 def lead(tau: Array, T_reducing: Array, c0: Array, c_inverse: Array, a1: Array, a2: Array) -> Array:

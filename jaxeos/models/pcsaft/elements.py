@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxeos._jax.tracing import frozen
 from jaxeos.models.equation import GAS_CONSTANT, Equation
-from jaxeos.models.ideal import IdealGas
-from jaxeos.models.pcsaft.constants import PER_CUBIC_ANGSTROM
+from jaxeos.models.ideal import UnknownIdealGas
+from jaxeos.models.pcsaft.constants import PER_CUBIC_ANGSTROM, SQUARED_DEBYE
 from jaxeos.models.pcsaft.parameters import REQUIRED
 from jaxeos.models.pcsaft.terms import PCSAFTTerms
 
@@ -29,9 +29,10 @@ def equations(given: dict[str, Array]) -> tuple[Equation, Array, Array]:
     # Near the critical point, whose packing fraction falls with the length of the chains.
     T = epsilon_k * (4.1 - 2.8 / jnp.sqrt(jnp.maximum(m, 1.0)))
     T += frozen(jnp.where(own["na"] * own["nb"] * own["kappa_ab"] > 0, own["epsilon_k_ab"] / 15, 0.0))
+    T += frozen(0.1 * SQUARED_DEBYE * own["mu"] ** 2 / (m * sigma**3))
     rho = full * 0.17 / jnp.sqrt(jnp.sqrt(m))
     terms = PCSAFTTerms(**own, T_reducing=T, rho_reducing=rho)
-    return Equation((terms,), IdealGas(c0=4.0), T, rho, molar_mass, jnp.asarray(GAS_CONSTANT)), full / 2, valid
+    return Equation((terms,), UnknownIdealGas(), T, rho, molar_mass, jnp.asarray(GAS_CONSTANT)), full / 2, valid
 
 
 def _is_valid(name: str, value: Array) -> Array:

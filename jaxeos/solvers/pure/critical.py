@@ -1,5 +1,7 @@
 """The critical point: the hottest point of the spinodal, where the isotherm has neither slope nor curvature."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,7 +17,7 @@ from jaxeos.solvers.bracket import Evaluation, alike, iterate_until_done, outcom
 
 _GRID = 33
 _FRACTIONS = np.linspace(0.0, 1.0, _GRID)
-_DELTA_SPAN = (0.25, 1.85)
+DELTA_SPAN = (0.25, 1.85)
 _ZOOMS = 9
 _ZOOMS_BY_HEIGHT = 2  # first the highest of several humps is picked; then the sign of the curvature is sharper
 
@@ -34,7 +36,7 @@ def critical_residual(unknowns: Unknowns, equation: Equation) -> Unknowns:
     return stiffness, curvature
 
 
-def find_critical_point(equation: Equation, active: Array) -> tuple[Array, Array, Array]:
+def find_critical_point(equation: Equation, active: Array, deltas: tuple[Any, ...] = DELTA_SPAN) -> tuple[Array, Array, Array]:
     """T, ρ and whether there is one, by zooming in on the spinodal's top.
 
     Newton's method from τ = δ = 1 is quicker, but it can end at a lower hump of a wavy spinodal, it crawls where the
@@ -72,7 +74,7 @@ def find_critical_point(equation: Equation, active: Array) -> tuple[Array, Array
         return T, (low + high) / 2, found
 
     *span, start, _ = alike(
-        (*(delta * equation.rho_reducing for delta in _DELTA_SPAN), 1.2 * equation.T_reducing, active)
+        (*(delta * equation.rho_reducing for delta in deltas), 1.2 * equation.T_reducing, active)
     )
     return where_needed(active, zoomed, (start, span[0], active))
 
@@ -96,6 +98,6 @@ def follow_critical_point(equation: Equation, T: Array, rho: Array) -> tuple[Arr
     start: Unknowns = T, rho, jnp.zeros_like(T), jnp.full_like(T, 0.03)
     end, status = iterate_until_done(iterate, start, T > 0, limit=100)
     T, rho, *_ = end
-    grid = (_DELTA_SPAN[0] + _FRACTIONS * (_DELTA_SPAN[1] - _DELTA_SPAN[0])) * equation.rho_reducing
+    grid = (DELTA_SPAN[0] + _FRACTIONS * (DELTA_SPAN[1] - DELTA_SPAN[0])) * equation.rho_reducing
     stable = lax.map(lambda rho: evaluate(equation, T, rho, only_isothermal=True).mechanically_stable, grid)
     return T, rho, (status == int(Status.OK)) & stable.all(axis=0) & (rho > grid[1]) & (rho < grid[-2])

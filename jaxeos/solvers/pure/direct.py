@@ -1,24 +1,27 @@
 """Equilibria without a dome, for an equation whose coefficients differ from state to state.
 
 Tracing a dome takes thousands of evaluations of α, and these take about a dozen. In return the isotherms must have a
-single loop, as a molecular model's do, and the reducing point must be within a factor of 1.5 of the critical point.
+single loop, as a molecular model's do, and the reducing point must be roughly the critical point.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxeos.models.equation import Equation
-from jaxeos.numerics.loops import select, where_needed
+from jaxeos.numerics.loops import repeat, select, where_needed
 from jaxeos.properties.point import Point, evaluate, evaluate_pair
 from jaxeos.properties.status import Status
-from jaxeos.solvers.bracket import Evaluation, alike, code, iterate_until_done, outcome, search
+from jaxeos.solvers.bracket import Evaluation, alike, code, iterate_until_done, outcome, row_of, search
 from jaxeos.solvers.pure import nodes
+from jaxeos.solvers.pure.critical import DELTA_SPAN, find_critical_point
 from jaxeos.solvers.pure.dome import Top
 from jaxeos.solvers.pure.solution import Solution
 
 _HAIR = 1e-5
+_GRID = np.geomspace(0.05, 2.0, 12)  # in δ: strong dipoles and bonds move the loop far down
 _DENSEST = 1.5  # times the density at which the search for a liquid starts
 
 
@@ -84,14 +87,27 @@ def _from_inflection(equation: Equation, T: Array, active: Array) -> Loop:
         point, bend = with_bend(rho)
         return Evaluation(point.stiffening, bend, jnp.ones_like(T), jnp.isfinite(bend), jnp.zeros_like(active))
 
-    def reach(rho: Array) -> tuple[Array, Array]:
-        return jnp.maximum(rho / 1.3, 0.1 * equation.rho_reducing), rho * 1.3
-
-    rho, _ = search(evaluation, 1.3 * equation.rho_reducing, reach, active)
+    grid = _GRID[:, None] * equation.rho_reducing
+    start = row_of(jnp.argmin(lax.map(lambda rho: _isothermal(equation, T, rho).stiffness, grid), axis=0), grid)
+    is_near = active & (_isothermal(equation, T, start).stiffness < 0.3)
+    rho, _ = search(evaluation, start, lambda rho: (jnp.maximum(rho / 1.2, grid[0] / 10), rho * 1.2), is_near)
     point, bend = with_bend(rho)
-    width = jnp.sqrt(-6 * point.stiffness / bend)
+    width = jnp.minimum(jnp.sqrt(-6 * point.stiffness / bend), 1.0)
     status = code(point.stiffness < 0, Status.OK, Status.ABOVE_CRITICAL)
     return Loop(rho * (1 + width), rho * jnp.exp(-width * (1 + width)), rho, status)
+
+
+def critical_point(equation: Equation, active: Array) -> tuple[Array, Array, Array]:
+    """T, ρ and whether there is one. Where none lies near the reducing density, it is sought at lower ones."""
+
+    def attempt(carry: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        span = tuple(own * carry[-1] for own in DELTA_SPAN)
+        T, rho, found = find_critical_point(equation, active, span)
+        return (T, rho, carry[-1] / 4), found
+
+    start: tuple[Array, ...] = alike((equation.T_reducing, equation.rho_reducing, jnp.ones_like(equation.T_reducing)))
+    (T, rho, _), found = repeat(attempt, start, active, limit=3)
+    return T, rho, found
 
 
 def boiling_at(equation: Equation, dense: Array, p: Array, active: Array) -> Solution:

@@ -15,7 +15,6 @@ from jaxeos.properties.status import Status
 from jaxeos.solvers.bracket import alike
 from jaxeos.solvers.pure import direct, tasks
 from jaxeos.solvers.pure.coexistence import Given
-from jaxeos.solvers.pure.critical import find_critical_point
 from jaxeos.solvers.pure.dome import Dome, DomeConstants
 from jaxeos.solvers.pure.flash import is_valid
 from jaxeos.solvers.pure.solution import Solution
@@ -70,7 +69,7 @@ class Direct(Task):
     def _search(self, equation: Equation, dense: Array, givens: Inputs, active: Array) -> tuple[Solution, _Divide]:
         task, nowhere = self.task, _Divide(*[jnp.zeros_like(dense)] * 3)
         if isinstance(task, tasks.CriticalPoint):
-            T, rho, found = find_critical_point(equation, active)
+            T, rho, found = direct.critical_point(equation, active)
             return Solution.one_phase(T, rho, Status.OK).failed_where(~found, Status.NO_CRITICAL_POINT), nowhere
         if isinstance(task, tasks.Coexistence):
             (value,) = givens
@@ -82,7 +81,7 @@ class Direct(Task):
             return solution.failed_where(~valid, Status.INVALID_INPUT), nowhere
 
         def critical() -> _Divide:
-            T, rho, _ = find_critical_point(equation, is_hot)
+            T, rho, _ = direct.critical_point(equation, is_hot)
             return _Divide(jnp.minimum(T, givens[0]), rho, evaluate(equation, T, rho, only_isothermal=True).p)
 
         T, p = givens
