@@ -26,6 +26,7 @@ from jaxeos.models.equation import GAS_CONSTANT, Equation, Limits
 from jaxeos.models.ideal import IdealGas, UnknownIdealGas
 from jaxeos.models.melting import MeltingLine, table_of
 from jaxeos.models.open_properties import OpenProperty
+from jaxeos.models.pcsaft.terms import check_reducing_point
 from jaxeos.models.terms import FunctionTerm, Terms
 from jaxeos.properties import higher
 from jaxeos.properties.derivatives import residual_derivatives
@@ -109,6 +110,7 @@ class Fluid(Equation):
         self.open_properties = tuple(open_properties)
         self.correlations = check_type("correlations", correlations or Correlations(), Correlations, "a fluid's own")
         check_references(self.correlations)
+        check_reducing_point(self)
         self._origin = Origin(self.bare(), limits)
 
     def replace(self, **changes: Any) -> Self:

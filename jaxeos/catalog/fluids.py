@@ -31,6 +31,8 @@ def fluid(name: str | os.PathLike[str]) -> Fluid:
         return _read(Path(os.path.expanduser(name)))
     nearest = ", ".join(bundled.nearest_names(name))
     hint = f"the nearest names are {nearest}. " if nearest else ""
+    if bundled.substance_of(name):
+        hint = f"it has no reference equation, but PC-SAFT parameters: jaxeos.pcsaft, or --model PC-SAFT. Else {hint}"
     raise UnknownNameError(f"unknown fluid {name!r:.100}; {hint}`jaxeos fluids` and jaxeos.fluid_names() list them all")
 
 

@@ -89,6 +89,19 @@ def pure_pcsaft(substance: str | Fluid | None, table: ParameterSet, **given: Any
     )
 
 
+def recentred(fluid: Fluid) -> Fluid:
+    """The same PC-SAFT fluid, with its critical point as its reducing point again after its parameters have changed."""
+    own: Any = parameters_of(fluid)
+    T, rho = _critical_point(fluid.name, own.by_name() | {"molar_mass": fluid.molar_mass})
+    return fluid.replace(
+        residual=[PCSAFTTerms(**own.by_name(), T_reducing=T, rho_reducing=rho)],
+        ideal=fluid.ideal.moved((fluid.T_reducing, fluid.rho_reducing), (T, rho)),
+        T_reducing=T,
+        rho_reducing=rho,
+        correlations=fluid.correlations,
+    )
+
+
 def _critical_point(name: str, values: dict[str, Any]) -> tuple[Any, Any]:
     """T and ρ, without derivatives: no property depends on where τ and δ are 1."""
     batch = PCSAFTBatch(**frozen(values))

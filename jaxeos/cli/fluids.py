@@ -10,12 +10,14 @@ import typer
 
 import jaxeos
 from jaxeos import bundled
+from jaxeos.api.fluid import lacking
 from jaxeos.bundled import Document
 from jaxeos.catalog.fluids import is_path
 from jaxeos.cli.model_options import chosen_model, is_mixture
 from jaxeos.cli.terminal import AsJson, print_aligned, print_json, printable
 from jaxeos.errors import NoSolutionError, UnknownNameError
-from jaxeos.transport.correlation import PROPERTIES
+from jaxeos.models.pcsaft.terms import parameters_of
+from jaxeos.transport.correlation import PROPERTIES, TRANSPORT
 
 
 def fluids(
@@ -61,7 +63,7 @@ def _facts(fluid: jaxeos.Fluid) -> Document:
 def _describe(fluid: jaxeos.Fluid, as_json: bool) -> None:
     critical = critical_point(fluid)
     correlations = fluid.with_transport().correlations
-    used = {name: getattr(correlations, name) for name in PROPERTIES}
+    used = {name: getattr(correlations, name) for name in PROPERTIES if not (lacking([fluid]) and name in TRANSPORT)}
     if as_json:
         labels = {
             name: {key: getattr(own, key) for key in ("method", "uncertainty", "source")} for name, own in used.items()
@@ -70,6 +72,8 @@ def _describe(fluid: jaxeos.Fluid, as_json: bool) -> None:
         print_json(_facts(fluid) | {"critical_point": critical, **labels, "melting": melting})
         return
     groups = [f"{len(getattr(terms, 'n', ())) or ''} {type(terms).__name__}".strip() for terms in fluid.residual]
+    if pcsaft := parameters_of(fluid):
+        groups = ["PC-SAFT", *(f"{name} = {float(value):.8g}" for name, value in pcsaft.by_name().items())]
     entries = {
         "aliases": ", ".join(fluid.aliases),
         "CAS number": fluid.cas,

@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,7 +18,11 @@ MoleFractions = Annotated[str | None, typer.Option("--x", metavar="FRACTIONS", h
 MassFractions = Annotated[str | None, typer.Option("--mass", metavar="FRACTIONS", help="Mass fractions.")]
 ModelName = Annotated[
     str | None,
-    typer.Option("--model", metavar="MODEL", help="multifluid, GERG-2008, PR or SRK; tPR and tSRK are translated."),
+    typer.Option(
+        "--model",
+        metavar="MODEL",
+        help="multifluid, GERG-2008, PR, SRK, PC-SAFT or PC-SAFT:Gross; tPR and tSRK are translated.",
+    ),
 ]
 Estimate = Annotated[
     str | None, typer.Option(metavar="RULE", help="linear or Lorentz-Berthelot: estimate the pairs that are unknown.")
@@ -29,7 +33,7 @@ _FRACTIONS = re.compile(r"(?:^|(?<=\s))x\s*=\s*([^=]*?)(?=[\s,]+[^\W\d]\w*\s*=|$
 
 def is_mixture(text: str) -> bool:
     """A name that is both a blend's and a pseudo-pure fluid's means the fluid; R410A.mix is the blend."""
-    if bundled.name_of(text):
+    if _is_one_name(text):
         return False
     if os.path.isfile(path := os.path.expanduser(text)):
         return mixture_file.FORMAT in fluid_file.read_text(Path(path))[0][:200]
@@ -37,7 +41,12 @@ def is_mixture(text: str) -> bool:
 
 
 def chosen_model(text: str, model: str | None = None, estimate: str | None = None) -> Fluid | Mixture:
-    key = (model or "").casefold()
+    key, (label, _, parameters) = (model or "").casefold(), (model or "").partition(":")
+    if bundled.key_of(label) in ("pcsaft", "pcpsaft") and (_is_one_name(text) or not is_path(text)):
+        if estimate:
+            raise ArgumentError("--estimate is for the multifluid model; PC-SAFT has its combining rules")
+        substances: Any = _components(text) if is_mixture(text) and not is_blend(text) else text
+        return jaxeos.pcsaft(substances, parameters=parameters or "Esper")
     cubic, translate = (key.removeprefix("t") if key in ("pr", "srk", "tpr", "tsrk") else None), key.startswith("t")
     if not is_mixture(text) and (model is None or cubic):
         if estimate:
@@ -74,10 +83,14 @@ def with_fractions(model: Fluid | Mixture, x: str | None, mass: str | None) -> F
     return model.with_composition(_fractions(x) if x is not None else model.mole_fractions(_fractions(mass or "")))
 
 
+def _is_one_name(text: str) -> bool:
+    return bool(bundled.name_of(text) or (re.search("[,+&/]", text) and bundled.substance_of(text)))
+
+
 def _components(text: str) -> list[str]:
     """Some names hold commas, so those separate only where nothing else does."""
     separator = "[+&]" if re.search("[+&]", text) else ","
-    return [text] if bundled.name_of(text) else [part.strip() for part in re.split(separator, text)]
+    return [text] if _is_one_name(text) else [part.strip() for part in re.split(separator, text)]
 
 
 def _fractions(text: str) -> list[float]:

@@ -8,11 +8,12 @@ from typing import overload
 import jax
 from jax.sharding import Mesh
 
-from jaxeos.api.fluid import Fluid
+from jaxeos.api.fluid import Fluid, lacking
 from jaxeos.api.mixture import Mixture
 from jaxeos.checks import check_type
 from jaxeos.data.measurement_set import Measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
+from jaxeos.data.quantities import QUANTITIES
 from jaxeos.errors import ArgumentError, FileError, within
 from jaxeos.fitting.devices import shared_over
 from jaxeos.fitting.driver import Progress
@@ -26,6 +27,7 @@ from jaxeos.fitting.pure.recipe_file import pure_recipe
 from jaxeos.fitting.pure.result import FitResult
 from jaxeos.fitting.pure.whole_fit import FluidFit
 from jaxeos.fitting.recipe_file import VERSION
+from jaxeos.runtime import calorics
 from jaxeos.text.toml_file import check_version, read_toml
 
 FileName = str | PathLike[str]
@@ -69,6 +71,8 @@ def fit(
     study = recipe if isinstance(recipe, Recipe | MixtureRecipe) else read_recipe(recipe)
     with shared_over(mesh):
         try:
+            if isinstance(study, MixtureRecipe):
+                _check_calorics(study.mixture, study.data)
             course = FluidFit(study) if isinstance(study, Recipe) else MixtureFit(study)
         except ArgumentError as error:
             raise (error if study is recipe else FileError(f"{recipe}: {error}")) from None
@@ -82,11 +86,18 @@ def compare(fluid: Mixture, data: MixtureMeasurements) -> MixtureComparison: ...
 def compare(fluid: Fluid | Mixture, data: Measurements | MixtureMeasurements) -> Comparison | MixtureComparison:
     """Calculate every measured value with a fluid or a mixture, as a `Comparison` or a `MixtureComparison`."""
     if isinstance(fluid, Mixture):
+        _check_calorics(fluid, data)
         return compare_mixture(fluid, data)
     check_type("fluid", fluid, Fluid, "a fluid or a mixture")
     if isinstance(data, MixtureMeasurements):
         raise ArgumentError(f"these measurements are of a mixture, and {fluid.name} is a pure fluid")
     return compare_fluid(fluid, check_type("data", data, Measurements, "Measurements"))
+
+
+def _check_calorics(mixture: Mixture, data: MixtureMeasurements) -> None:
+    if (unknown := lacking(mixture.components)) and isinstance(data, MixtureMeasurements):
+        for name in data.counts:
+            calorics.refuse(unknown if name in QUANTITIES and QUANTITIES[name].caloric else (), name)
 
 
 def read_recipe(path: FileName) -> Recipe | MixtureRecipe:

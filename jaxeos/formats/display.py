@@ -1,13 +1,14 @@
 """States as plain NumPy numbers in the units that a person chose, for printing, tables and diagrams."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, NamedTuple, SupportsInt, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxeos.api.fluid import Fluid
+from jaxeos.api.fluid import Fluid, lacking
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
 from jaxeos.checks import check_choice
@@ -125,6 +126,9 @@ class WithCorrelations:
 
     @cached_property
     def transport(self) -> Transport:
+        if lacking(getattr(self._model, "components", [self._model])):  # and the states' status says so
+            unknown = {own.name: np.full(np.shape(self._states.T), np.nan) for own in fields(Transport)}
+            return Transport(**unknown | {"status": self._states.status})  # type: ignore[arg-type]
         with quiet_states():
             return self._model.transport(self._states)  # type: ignore[arg-type]
 

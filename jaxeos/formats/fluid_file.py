@@ -22,8 +22,10 @@ from jaxeos.models.covariance import Covariance
 from jaxeos.models.cubic import CubicTerms
 from jaxeos.models.documents import CONSTANTS, TERM_TYPES, equation_arguments
 from jaxeos.models.equation import Limits
+from jaxeos.models.ideal import UnknownIdealGas
 from jaxeos.models.neural import NeuralTerms
 from jaxeos.models.open_properties import OpenProperty, describe
+from jaxeos.models.pcsaft.terms import PCSAFTTerms
 from jaxeos.text.decoding import decode, read_bytes
 from jaxeos.text.output import write_file
 from jaxeos.transport.correlation import Correlations
@@ -33,12 +35,12 @@ if TYPE_CHECKING:
     from jsonschema.protocols import Validator
 
 FORMAT = "jaxeos-fluid"
-VERSION = 4
+VERSION = 5
 MAX_TERMS = 200
 MAX_BYTES = 20_000_000
 
 # A file has the lowest version that can hold it, so that an older jaxeos opens all that it understands.
-_SINCE_VERSION = {CubicTerms: 2, NeuralTerms: 2, OpenProperty: 3}
+_SINCE_VERSION = {CubicTerms: 2, NeuralTerms: 2, OpenProperty: 3, PCSAFTTerms: 5, UnknownIdealGas: 5}
 _LABELS = ("name", "aliases", "cas", "description", "citation")
 
 
@@ -62,20 +64,21 @@ def to_document(fluid: Fluid) -> Document:
             raise ArgumentError(
                 f"cannot save {fluid.name}: a fluid file holds {', '.join(TERM_TYPES)} terms, not functions"
             )
+    version = max(_SINCE_VERSION.get(type(part), 1) for part in (fluid.ideal, *fluid.residual, *fluid.open_properties))
     document = {
         "format": FORMAT,
-        "version": max([1, *(_SINCE_VERSION.get(type(part), 1) for part in (*fluid.residual, *fluid.open_properties))]),
+        "version": version,
         **{name: _plain(getattr(fluid, name)) for name in _LABELS if getattr(fluid, name) or name == "citation"},
         **({"open_properties": list(map(_entries, fluid.open_properties))} if fluid.open_properties else {}),
         **{name: _plain(getattr(fluid, name)) for name in CONSTANTS},
         "range": {name: value for name, value in _entries(fluid.limits).items() if value not in (None, math.inf)},
-        "ideal": _entries(fluid.ideal),
+        "ideal": None if isinstance(fluid.ideal, UnknownIdealGas) else _entries(fluid.ideal),
         "residual": stored_terms(fluid.residual, TERM_TYPES),
     }
     if fluid.blend is not None:
         document["blend"] = {"bubble": _entries(fluid.blend.bubble), "dew": _entries(fluid.blend.dew)}
     if correlations := fluid.correlations.documents():
-        document |= {"version": 4, **correlations}
+        document |= {"version": max(version, 4), **correlations}
     if fluid.covariance is not None:
         document["covariance"] = _entries(fluid.covariance)
     return document
@@ -108,7 +111,8 @@ def checked_fluid(document: Document, source: str) -> Fluid:
 
 def stored_terms(groups: Iterable[terms.Terms], types: Mapping[str, type[terms.Terms]]) -> list[Document]:
     names = {kind: name for name, kind in types.items()}
-    return [{"type": names[type(group)], **_entries(group)} for group in groups]
+    entries = [(group, _entries(group).items()) for group in groups]
+    return [{"type": names[type(group)]} | {k: v for k, v in own if v is not None} for group, own in entries]
 
 
 def read_json(path: Path) -> Any:

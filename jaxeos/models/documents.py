@@ -6,8 +6,9 @@ from jaxeos.bundled import Document
 from jaxeos.models import terms
 from jaxeos.models.blend import BlendLines, PressureLine
 from jaxeos.models.cubic import CubicTerms
-from jaxeos.models.ideal import IdealGas
+from jaxeos.models.ideal import IdealGas, UnknownIdealGas
 from jaxeos.models.neural import NeuralTerms
+from jaxeos.models.pcsaft.terms import PCSAFTTerms
 from jaxeos.models.virial import SquareWellVirial
 
 CONSTANTS = ("molar_mass", "gas_constant", "T_reducing", "rho_reducing")
@@ -21,6 +22,7 @@ TERM_TYPES: dict[str, type[terms.Terms]] = {
     "square_well": SquareWellVirial,
     "cubic": CubicTerms,
     "neural": NeuralTerms,
+    "pcsaft": PCSAFTTerms,
 }
 
 
@@ -29,7 +31,7 @@ def equation_arguments(document: Document) -> Document:
     blend = document.get("blend")
     return {
         **{name: document[name] for name in CONSTANTS},
-        "ideal": IdealGas(**document["ideal"]),
+        "ideal": UnknownIdealGas() if document["ideal"] is None else IdealGas(**document["ideal"]),
         "residual": tuple(terms_from(document["residual"], TERM_TYPES)),
         "blend": blend and BlendLines(PressureLine(**blend["bubble"]), PressureLine(**blend["dew"])),
     }

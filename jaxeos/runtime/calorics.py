@@ -12,7 +12,7 @@ from jaxeos.models.ideal import NO_HEAT_CAPACITY
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Status
 
-_CALORIC = ("h", "s", "u", "cv", "cp", "w", "gruneisen", "joule_thomson", "mu_ideal")
+PROPERTIES = ("h", "s", "u", "cv", "cp", "w", "gruneisen", "joule_thomson", "mu_ideal")
 
 
 def refuse(lacking: Sequence[str], what: str) -> None:
@@ -24,14 +24,17 @@ def refuse(lacking: Sequence[str], what: str) -> None:
 
 def check_inputs(lacking: Sequence[str], labels: Iterable[str]) -> None:
     for label in labels:
-        if label.removesuffix("_molar") in _CALORIC:
+        if label.removesuffix("_molar") in PROPERTIES:
             refuse(lacking, f"a state from {label}")
 
 
 def without_calorics(results: Results, where: Any = True) -> Results:
     """With NaN in every state that the results hold, and a status that says why. `where` is for a stack's members."""
     states = list(_states(results.numbered))
-    blank, statuses = {getattr(own, name, None) for own in states for name in _CALORIC}, {own.status for own in states}
+    blank, statuses = (
+        {getattr(own, name, None) for own in states for name in PROPERTIES},
+        {own.status for own in states},
+    )
 
     def array(k: int) -> Any:
         own = results.array(k)

@@ -98,8 +98,8 @@ def _by_formula(fluid: Fluid, data: Measurements, rho: Floats) -> Floats:
 
 def _reconsidered(fluid: Fluid, data: Measurements, expected: Floats) -> tuple[Floats, Mask, Mask]:
     """The values, switched points and disputed points of those that miss the `expected` values."""
-    (liquid, g_liquid), (vapor, g_vapor) = (_on_branch(fluid, data, phase) for phase in _PHASES)
-    is_stable = np.isnan(g_vapor) | (g_liquid <= g_vapor)
+    (liquid, ln_phi_liquid), (vapor, ln_phi_vapor) = (_on_branch(fluid, data, phase) for phase in _PHASES)
+    is_stable = np.isnan(ln_phi_vapor) | (ln_phi_liquid <= ln_phi_vapor)
     branches = choose_branches(data, miss(liquid, data.value), miss(vapor, data.value), is_stable)
     calculated = np.where(branches.switched, np.where(branches.is_liquid, liquid, vapor), expected)
     if fluid.limits.phase is None:  # where the stated phase cannot exist, the state is the one root that there is
@@ -108,7 +108,7 @@ def _reconsidered(fluid: Fluid, data: Measurements, expected: Floats) -> tuple[F
 
 
 def _on_branch(fluid: Fluid, data: Measurements, phase: PhaseName | None) -> tuple[Floats, Floats]:
-    """The measured properties and the Gibbs energy. Where `state` gives the other phase for want of this one, NaN."""
+    """The measured properties and ln φ. Where `state` gives the other phase for want of this one, NaN."""
     only_phase, T_reducing = fluid.limits.phase, float(fluid.T_reducing)
     state = fluid.state(T=data.T, p=data.p, phase=None if only_phase else phase)
     if only_phase:
@@ -116,4 +116,4 @@ def _on_branch(fluid: Fluid, data: Measurements, phase: PhaseName | None) -> tup
     else:
         is_dense = np.asarray(state.rho_molar) > float(fluid.rho_reducing)
         absent = (phase is not None) & (data.T < _SUBCRITICAL * T_reducing) & (is_dense != (phase == "liquid"))
-    return np.where(absent, np.nan, _values(fluid, data, state)), np.where(absent, np.nan, state.g)
+    return np.where(absent, np.nan, _values(fluid, data, state)), np.where(absent, np.nan, state.ln_phi)

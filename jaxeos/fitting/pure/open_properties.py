@@ -10,11 +10,14 @@ from jaxeos.fitting.pure.posterior import Posterior, sampled
 from jaxeos.fitting.pure.predictions import StatePoints
 from jaxeos.fitting.pure.preparation import UNKNOWN_CP0, Setup
 from jaxeos.models.open_properties import OpenProperty
+from jaxeos.models.pcsaft.terms import parameters_of
 
 # The median standard uncertainty in % above which a property is open: well beyond what a routine measurement gives.
 _OPEN_ABOVE = {"rho": 0.1, "w": 0.5, "cp": 1.0, "cv": 2.0, "p_sat": 1.0}
 # An equation of the gas alone is made for its densities, which the ideal gas already gives to a few percent.
 _OPEN_GAS_DENSITY = 0.02
+# PC-SAFT is itself off by some percent, which more data would not mend.
+_OPEN_IN_PCSAFT = 5.0
 # A property that is known about as well as it was measured is not open, however rough the measurements.
 _BEYOND_MEASURED = 3.0
 _SATURATION_STATES = 12
@@ -48,6 +51,8 @@ def _in_each_phase(setup: Setup, posterior: Posterior) -> Iterator[OpenProperty]
     saturated = np.tile(np.isin(data.quantity, SATURATED), 2)
     of_points = 100 * observations.u * posterior.objective.weights.scatter / np.abs(observations.values)
     limits = _OPEN_ABOVE | ({"rho": _OPEN_GAS_DENSITY} if setup.targets.only_phase == "vapor" else {})
+    if parameters_of(setup.estimate.equation):
+        limits = dict.fromkeys(limits, _OPEN_IN_PCSAFT)
 
     for phase, is_in in (("liquid", rho > surface.rho_reducing), ("vapor", rho <= surface.rho_reducing)):
         members: Mask = np.tile(used, 2) & is_in

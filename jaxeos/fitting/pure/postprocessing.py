@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats
+from jaxeos.catalog.pcsaft import recentred
 from jaxeos.data.measurement_set import OF_EQUATION_AT_P, Measurements, listing
 from jaxeos.data.quantities import QUANTITIES
 from jaxeos.errors import Error, quiet_states
@@ -24,9 +25,11 @@ from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.uncertainty import covariance_of
 from jaxeos.models.equation import Limits
 from jaxeos.models.open_properties import describe
+from jaxeos.models.pcsaft.terms import parameters_of
 
 # Multiples of a quantity's typical uncertainty: the median deviation that draws a warning, and that fails a fit.
 _POOR, _USELESS = 10, 50
+_OF_PCSAFT = 3e-3  # the least that stands for a typical uncertainty where a few parameters must do
 _UNDERSTATED = 3.0
 _LISTED_NAMES = 8
 # Standard deviations of the prior of corresponding states. Water, alcohols and glycols lie at 2 to 5, lactates
@@ -46,6 +49,7 @@ def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, n
         open_properties=open_properties(setup, posterior),
         correlations=original and original.correlations,
     )
+    fluid = recentred(fluid) if parameters_of(fluid) else fluid
     verdicts = [grid.judge(surface) for grid in setup.targets.grids]
     comparison = _comparison(fluid, setup)
     result = FitResult(
@@ -94,7 +98,7 @@ def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, n
         *_dome_warnings(fluid, setup),
         *_departure_warnings(objective, trial),
     ]
-    return replace(result, warnings=tuple(warnings), failure=_failure(comparison, recipe))
+    return replace(result, warnings=tuple(warnings), failure=_failure(comparison, fluid, recipe))
 
 
 def _comparison(fluid: Fluid, setup: Setup) -> Comparison:
@@ -158,7 +162,9 @@ def _limits(setup: Setup, rho: Floats) -> Limits:
 def _citation(data: Measurements, original: Fluid | None) -> str:
     sources = np.unique(data.source[data.weight > 0]).tolist()
     listed = "; ".join(sources[:10]) + (f"; and {len(sources) - 10} more sources" if len(sources) > 10 else "")
-    return f"Fitted with jaxeos to: {listed}." + (f" Based on: {original.citation}" if original else "")
+    return f"Fitted with jaxeos to: {listed}." + (
+        f" Based on: {original.citation}" if original and original.citation else ""
+    )
 
 
 def _description(data: Measurements) -> str:
@@ -170,17 +176,18 @@ def _description(data: Measurements) -> str:
     return f"Fitted to {', '.join(parts)}."
 
 
-def _median_deviations(comparison: Comparison) -> Iterator[tuple[str, float, float]]:
+def _median_deviations(comparison: Comparison, fluid: Fluid) -> Iterator[tuple[str, float, float]]:
     """Each quantity with its median deviation in %, and that as a multiple of what could be expected."""
     data, deviations = comparison.data, np.abs(comparison.deviation_percent) / 100
     for name in data.counts:
         rows = (data.quantity == name) & (data.weight > 0) & np.isfinite(deviations)
         if rows.sum() >= 3:
-            expected = np.fmax(QUANTITIES[name].uncertainty, data.u[rows] / np.abs(data.value[rows]) / 5)
+            typical = max(QUANTITIES[name].uncertainty, _OF_PCSAFT if parameters_of(fluid) else 0.0)
+            expected = np.fmax(typical, data.u[rows] / np.abs(data.value[rows]) / 5)
             yield name, 100 * float(np.median(deviations[rows])), float(np.median(deviations[rows] / expected))
 
 
-def _failure(comparison: Comparison, recipe: Recipe) -> str:
+def _failure(comparison: Comparison, fluid: Fluid, recipe: Recipe) -> str:
     fitted = comparison[comparison.data.weight > 0]
     data, doubtful, unsolved = fitted.data, np.asarray(fitted.disputed), np.isnan(fitted.calculated)
 
@@ -194,7 +201,7 @@ def _failure(comparison: Comparison, recipe: Recipe) -> str:
     if name := quantity_lost_without(unsolved, data):
         symptom = f"it has no stable state at {data[unsolved].counts[name]} of the {data.counts[name]} points of {name}"
         return unusable(symptom, "check the fluid's constants, and the units and phase of every quantity")
-    for name, percent, multiple in _median_deviations(comparison):
+    for name, percent, multiple in _median_deviations(comparison, fluid):
         if multiple > _USELESS:
             symptom = f"half of the points of {name} are more than {percent:.3g} % off"
             return unusable(symptom, "check their units, the fluid's constants and the terms")
@@ -211,7 +218,7 @@ def _data_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]
     yield from comparison[counted].phase_warnings
     if result.validation is not None:
         yield from result.validation.phase_warnings
-    for name, percent, multiple in _median_deviations(comparison):
+    for name, percent, multiple in _median_deviations(comparison, result.fluid):
         stated = (observations.data.quantity == name) & observations.stated & counted
         if multiple > _POOR:
             yield f"The fit is poor: half of the points of {name} are more than {percent:.3g} % off."

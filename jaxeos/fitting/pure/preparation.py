@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxeos.api.fluid import Fluid
+from jaxeos.api.fluid import Fluid, lacking
 from jaxeos.arrays import Mask
 from jaxeos.catalog.fluids import fluid
 from jaxeos.data.compounds import Compound, check_compounds, compound_of
@@ -28,6 +28,7 @@ from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.recipe import MAX_FREE, check_size
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.models.ideal import IdealGas
+from jaxeos.models.pcsaft.terms import parameters_of
 
 UNKNOWN_CP0 = "No data determine cp0, which is only a guess: do not use h, s, u, cp, cv or w of this equation."
 _MOST_LEFT_OUT = 0.1
@@ -56,6 +57,11 @@ class Setup:
 def prepare(recipe: Recipe) -> Setup:
     start = recipe.start if isinstance(recipe.start, Fluid | None) else fluid(recipe.start)
     original = start if recipe.molar_mass is None else None
+    if start is not None and original is None and parameters_of(start):
+        raise ArgumentError(
+            "PC-SAFT has no terms to lend: leave out molar_mass, T_critical and rho_critical, and give the molar mass "
+            "to jaxeos.pcsaft"
+        )
     constants = _constants(recipe, original)
     _check_substance(recipe, original, constants.molar_mass)
     data = replace(recipe.data, weight=recipe.point_weights())
@@ -201,7 +207,7 @@ def _ideal_gas(
 ) -> tuple[IdealGas, tuple[str, ...]]:
     if recipe.ideal is not None:
         return recipe.ideal, ()
-    if original is not None:
+    if original is not None and not (lacking([original]) and has_caloric_data(data)):
         return original.ideal, ()
     if has_caloric_data(data):
         return guess_ideal_gas(data, constants.molar_mass), ()

@@ -5,14 +5,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxeos.bundled import Document
+from jaxeos.api.fluid import Fluid
+from jaxeos.bundled import Document, key_of
+from jaxeos.catalog.fluids import is_path
+from jaxeos.catalog.mixtures import pcsaft
 from jaxeos.data.measurements import read_measurements
-from jaxeos.errors import FileError, within
+from jaxeos.errors import FileError, UnknownNameError, within
 from jaxeos.fitting.pure.anchors import Anchor
 from jaxeos.fitting.pure.constraints import Constraint
+from jaxeos.fitting.pure.pcsaft_start import likeliest
 from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.recipe_file import (
     TOP_LEVEL,
+    beside,
     fraction,
     named_fluid,
     number_list,
@@ -21,6 +26,7 @@ from jaxeos.fitting.recipe_file import (
     terms_of,
 )
 from jaxeos.models.ideal import IdealGas
+from jaxeos.models.pcsaft.parameters import PARAMETERS, REQUIRED
 from jaxeos.text.toml_file import check_keys, each_table, typed
 from jaxeos.text.units import parse_quantity
 
@@ -41,19 +47,46 @@ _check_keys = partial(check_keys, top_level=TOP_LEVEL)
 
 def pure_recipe(document: Document, folder: Path) -> Recipe:
     options = read_options(document, _KINDS_OF_OPTIONS, "fluid", "cp0", "constraints", "anchors")
-    with within("[fluid]"):
-        options |= _constants(typed(document, "fluid", dict, {}))
-    start = named_fluid(typed(document, "start", str), folder) if "start" in document else None
-    if start is None and "molar_mass" not in options:
+    table = typed(document, "fluid", dict, {})
+    if is_pcsaft := "model" in table:
+        if "start" in document:
+            raise FileError("with a `model`, [fluid] says where the fit starts; leave out `start`")
+        with within("[fluid]"):
+            start, given = _pcsaft(table, folder)
+            options |= _constants({key: table[key] for key in ("name", "citation") if key in table})
+    else:
+        with within("[fluid]"):
+            options |= _constants(table)
+        start = named_fluid(typed(document, "start", str), folder) if "start" in document else None
+    if start is None and not is_pcsaft and "molar_mass" not in options:
         raise FileError('[fluid] needs molar_mass, T_critical and rho_critical, such as molar_mass = "114.04 g/mol"')
     options["terms"] = each_table(document, "terms", terms_of)
     options["constraints"] = each_table(document, "constraints", _constraint)
     options["anchors"] = [anchor for own in each_table(document, "anchors", _anchors) for anchor in own]
     with within("[cp0]"):
         options["ideal"] = _ideal_gas(typed(document, "cp0", dict), folder) if "cp0" in document else None
-    molar_mass = options["molar_mass"] if start is None or "molar_mass" in options else float(start.molar_mass)
+    molar_mass = options.get("molar_mass") or (given["molar_mass"] if start is None else float(start.molar_mass))
     data, validation = read_data(document, folder, partial(read_measurements, molar_mass=molar_mass))
+    if is_pcsaft and start is None:
+        start = pcsaft(name=options.get("name", "fitted"), **likeliest(data, given))
     return Recipe(data=data, validation=validation, start=start, **options)
+
+
+def _pcsaft(table: Document, folder: Path) -> tuple[Fluid | None, dict[str, Any]]:
+    """The substance of the table's name, unless it is a new one, and the numbers that the table gives."""
+    _check_keys(table, ("model", "name", "citation", "parameters", "molar_mass", *PARAMETERS))
+    if key_of(model := typed(table, "model", str)) not in ("pcsaft", "pcpsaft"):
+        raise FileError(f'the `model` of a pure fluid is "PC-SAFT", or else left out; got {model!r:.60}')
+    given = {key: typed(table, key, float) for key in PARAMETERS if key in table}
+    given |= _constants({key: table[key] for key in ("molar_mass",) if key in table})
+    source = typed(table, "parameters", str, "Esper")
+    try:
+        parameters = beside(folder, source) if is_path(source) else source
+        return pcsaft(typed(table, "name", str, ""), parameters=parameters, **given), given
+    except UnknownNameError as error:
+        if "molar_mass" not in given:
+            raise FileError(f'{error}. A new substance needs its molar_mass, such as "114.04 g/mol"') from None
+    return (pcsaft(name=table.get("name", "fitted"), **given) if given.keys() >= set(REQUIRED) else None), given
 
 
 def _constants(table: Document) -> dict[str, Any]:

@@ -21,7 +21,9 @@ from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import GAS_CONSTANT, Equation
-from jaxeos.models.ideal import IdealGas
+from jaxeos.models.ideal import IdealGas, UnknownIdealGas
+from jaxeos.models.pcsaft.parameters import REQUIRED
+from jaxeos.models.pcsaft.terms import PCSAFTTerms, parameters_of
 from jaxeos.models.terms import ExponentialTerms, GaussianTerms, PowerTerms, Terms
 from jaxeos.models.virial import SquareWellVirial
 
@@ -30,6 +32,7 @@ DEFAULT_START = "propane"
 _CONSTANTS = ("molar_mass", "gas_constant", "blend", "ideal.a1", "ideal.a2", "ideal.b")
 # Planck-Einstein temperatures, as multiples of the data's middle temperature.
 _VIBRATIONS = np.array([1.2, 3.0, 6.0, 12.0])
+_PCSAFT_SPREADS = {"sigma": 0.5, "kappa_ab": 3.0}  # in the logarithm; 1 for the others
 _DENSEST_GAS, _THINNEST_LIQUID = 0.6, 1.7
 
 
@@ -110,21 +113,29 @@ def first_estimate(
     equation = series.equation
 
     names = names_of(equation)
-    usual = _usually_free(equation, names, borrowed=len(borrowed), only_phase=only_phase, data=data)
+    is_pcsaft = start is not None and parameters_of(start) is not None
+    # PC-SAFT is too rough to improve on a known cp0, which would only take up its errors.
+    keeps_ideal = is_pcsaft and start is not None and (ideal is start.ideal or ideal is recipe.ideal)
+    usual = _usually_free(
+        equation, names, borrowed=len(borrowed), only_phase=only_phase, data=data, keeps_ideal=keeps_ideal
+    )
+    constant = [*("T_reducing", "rho_reducing") * is_pcsaft, *["ideal"] * isinstance(ideal, UnknownIdealGas)]
     own = matching(names, *(f"residual[{k}]" for k in range(len(borrowed), len(equation.residual))))
-    chosen = _choose_free(names, usual & own if recipe.extend else usual, free=recipe.free, fixed=recipe.fixed)
+    chosen = _choose_free(names, usual & own if recipe.extend else usual, recipe.free, recipe.fixed, constant)
     if not chosen.any():
         raise ArgumentError(
             "every coefficient is fixed, so there is nothing to fit; `jaxeos compare` gives the deviations"
         )
     middle = np.median(data.T, keepdims=True)
     heat_capacity = float(TrialSurface(equation).value("cp0", middle, 0 * middle)[0]) / constants.gas_constant
-    if not heat_capacity > 1:
+    if not heat_capacity > 1 and not isinstance(ideal, UnknownIdealGas):
         raise ArgumentError(f"the starting cp0/R is {heat_capacity:.4g} at {middle[0]:.5g} K; it must be well above 1")
     priors = {}
     for name, value, is_free, is_own in zip(names, values_of(equation).tolist(), chosen, own, strict=True):
         if is_free:
             priors[name] = default_prior(name, value, heat_capacity=heat_capacity)
+            if is_pcsaft and name.startswith("residual[0].") and value > 0:
+                priors[name] = Prior(value, _PCSAFT_SPREADS.get(field_of(name), 1.0), logarithmic=True)
             # Nothing is known in advance about the size of a term that the user chose.
             if is_own and field_of(name) == "n":
                 priors[name] = series.priors.get(name, Prior(value))
@@ -132,7 +143,13 @@ def first_estimate(
 
 
 def _usually_free(
-    equation: Equation, names: list[str], *, borrowed: int, only_phase: str | None, data: Measurements
+    equation: Equation,
+    names: list[str],
+    *,
+    borrowed: int,
+    only_phase: str | None,
+    data: Measurements,
+    keeps_ideal: bool,
 ) -> Mask:
     patterns = ["n"]
     for k, group in enumerate(equation.residual):
@@ -141,20 +158,25 @@ def _usually_free(
         elif isinstance(group, PowerTerms | ExponentialTerms | GaussianTerms):
             if k < borrowed and only_phase != "vapor":
                 patterns += [f"residual[{k}].{field}" for field in SHAPE_FIELDS]
+        elif isinstance(group, PCSAFTTerms):
+            bonds = group.na is not None and group.nb is not None and group.na * group.nb > 0
+            patterns += [f"residual[{k}].{field}" for field in (*REQUIRED, *("kappa_ab", "epsilon_k_ab") * bool(bonds))]
         elif not hasattr(group, "n"):
             patterns.append(f"residual[{k}]")
-    if has_caloric_data(data):
+    if has_caloric_data(data) and not keeps_ideal:
         patterns += ["ideal.c0", "ideal.c", "ideal.v", *["ideal.c_inverse"] * bool(equation.ideal.c_inverse)]
         if data.T.max() > 1.8 * data.T.min():
             patterns.append("ideal.theta")
     return matching(names, *patterns)
 
 
-def _choose_free(names: Sequence[str], default: Mask, *, free: Sequence[str], fixed: Sequence[str]) -> Mask:
+def _choose_free(
+    names: Sequence[str], default: Mask, free: Sequence[str], fixed: Sequence[str], constant: Sequence[str]
+) -> Mask:
     """`default`, changed by the patterns. Where they overlap, the one that names fewer coefficients decides."""
     if both := set(free) & set(fixed):
         raise ArgumentError(f"{', '.join(sorted(both))} cannot be both free and fixed")
-    adjustable, chosen = ~matching(names, *_CONSTANTS), default.copy()
+    adjustable, chosen = ~matching(names, *_CONSTANTS, *constant), default.copy()
     rules = [(named_by(names, pattern), pattern, pattern in free) for pattern in (*free, *fixed)]
     for mask, pattern, is_free in sorted(rules, key=lambda rule: -rule[0].sum()):
         if is_free and not (mask & adjustable).any():

@@ -20,8 +20,10 @@ from jaxeos.data.quantities import QUANTITIES, Formula, MolarScales
 from jaxeos.fitting.devices import computed
 from jaxeos.fitting.parameters import names_of, values_of, with_values
 from jaxeos.models.equation import Equation
+from jaxeos.models.ideal import UnknownIdealGas
 from jaxeos.properties import higher
 from jaxeos.properties.point import Point, evaluate
+from jaxeos.runtime import calorics
 from jaxeos.runtime.prepared import in_tables
 
 CURVES = ("ideal_curve", "boyle_curve", "joule_thomson_curve", "joule_inversion_curve")
@@ -60,6 +62,7 @@ _THIRD_ORDER: dict[str, Callable[[Equation, Array, Array], Array]] = {
     "D": lambda equation, T, _: higher.virial(equation, 4, T),
     "beta_a": lambda equation, T, _: higher.acoustic_virial(equation, 2, T),
 }
+_CALORIC = (*calorics.PROPERTIES, "g", "cp0", "fundamental_derivative", "beta_a")
 _NAMES = np.array(sorted(_SECOND_ORDER | _THIRD_ORDER))
 _OUTPUTS = np.array([list(_SECOND_ORDER).index(name) if name in _SECOND_ORDER else -1 for name in _NAMES])
 
@@ -82,6 +85,7 @@ class TrialSurface:
         names = names_of(self._equation)
         self._constants = {name: names.index(name) for name in ("T_reducing", "rho_reducing")}
         self.R, self.molar_mass = float(equation.gas_constant), float(equation.molar_mass)
+        self._unknown = _CALORIC if isinstance(equation.ideal, UnknownIdealGas) else ()
 
         self._table = in_tables(self._equation)
         # Tabling a copy whose coefficients are their own negative numbers shows where each one goes.
@@ -116,7 +120,8 @@ class TrialSurface:
 
     def properties(self, T: Floats, rho: Floats) -> dict[str, Floats]:
         """Every property that needs no more than second derivatives of α."""
-        return dict(zip(_SECOND_ORDER, computed(_evaluate, self._table, T, rho, name=None).T, strict=True))
+        values = zip(_SECOND_ORDER, computed(_evaluate, self._table, T, rho, name=None).T, strict=True)
+        return {name: np.nan * own if name in self._unknown else own for name, own in values}
 
     def value(self, name: ArrayLike, T: Floats, rho: Floats) -> Floats:
         """One property, or one for each state."""
@@ -124,7 +129,7 @@ class TrialSurface:
         for kernel, rows, position in _by_kernel(name, len(T)):
             values = computed(_evaluate, self._table, T[rows], rho[rows], name=kernel)
             result[rows] = values[np.arange(len(position)), position]
-        return result
+        return np.where(np.isin(name, self._unknown), np.nan, result) if self._unknown else result
 
     def curve_condition(self, curve: np.ndarray, T: Floats, rho: Floats) -> tuple[Floats, Floats]:
         """What is zero on each state's characteristic curve, and its derivative in ln T."""

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos._jax.tracing import frozen, is_traced, namespace
+from jaxeos._jax.tracing import frozen, namespace
 from jaxeos.checks import check_choice, check_number
 from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import as_floats, per_term
@@ -85,16 +85,9 @@ def _bond(donor: PCSAFTTerms, acceptor: PCSAFTTerms) -> bool:
 
 
 def _parameters(components: Sequence[Equation]) -> list[PCSAFTTerms]:
-    found = []
-    for component in components:
-        name = getattr(component, "name", "a component")
-        if (own := parameters_of(component)) is None:
-            raise ArgumentError(f"the equation of {name} is not PC-SAFT, as jaxeos.pcsaft makes it")
-        points = [(each.T_reducing, each.rho_reducing) for each in (own, component)]
-        if not is_traced(points) and not np.array_equal(*points):
-            raise ArgumentError(f"the PC-SAFT parameters of {name} refer to another reducing point than its own")
-        found.append(own)
-    return found
+    if strangers := [getattr(own, "name", "a component") for own in components if parameters_of(own) is None]:
+        raise ArgumentError(f"the equation of {strangers[0]} is not PC-SAFT, as jaxeos.pcsaft makes it")
+    return [own for own in map(parameters_of, components) if own is not None]
 
 
 class _PCSAFTResidual(Residual):

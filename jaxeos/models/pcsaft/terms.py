@@ -5,8 +5,11 @@ from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxeos._jax.tracing import is_traced
+from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import Equation
 from jaxeos.models.pcsaft.formula import Molecules
@@ -40,3 +43,12 @@ def parameters_of(equation: Equation) -> PCSAFTTerms | None:
     """If the equation is PC-SAFT and nothing more."""
     first, *others = equation.residual or (None,)
     return first if isinstance(first, PCSAFTTerms) and not others else None
+
+
+def check_reducing_point(equation: Equation) -> None:
+    """With another than their fluid's, the parameters would not be what they say, and would not mix."""
+    for own in equation.residual:
+        if isinstance(own, PCSAFTTerms):
+            points = [(each.T_reducing, each.rho_reducing) for each in (own, equation)]
+            if not is_traced(points) and not np.array_equal(*points):
+                raise ArgumentError("T_reducing and rho_reducing of the PC-SAFT parameters must be those of the fluid")

@@ -36,7 +36,9 @@ def critical_residual(unknowns: Unknowns, equation: Equation) -> Unknowns:
     return stiffness, curvature
 
 
-def find_critical_point(equation: Equation, active: Array, deltas: tuple[Any, ...] = DELTA_SPAN) -> tuple[Array, Array, Array]:
+def find_critical_point(
+    equation: Equation, active: Array, deltas: tuple[Any, ...] = DELTA_SPAN
+) -> tuple[Array, Array, Array]:
     """T, ρ and whether there is one, by zooming in on the spinodal's top.
 
     Newton's method from τ = δ = 1 is quicker, but it can end at a lower hump of a wavy spinodal, it crawls where the
@@ -73,9 +75,7 @@ def find_critical_point(equation: Equation, active: Array, deltas: tuple[Any, ..
         low, high, T, found = lax.fori_loop(0, _ZOOMS, zoom, (*span, start, active))
         return T, (low + high) / 2, found
 
-    *span, start, _ = alike(
-        (*(delta * equation.rho_reducing for delta in deltas), 1.2 * equation.T_reducing, active)
-    )
+    *span, start, _ = alike((*(delta * equation.rho_reducing for delta in deltas), 1.2 * equation.T_reducing, active))
     return where_needed(active, zoomed, (start, span[0], active))
 
 
