@@ -78,6 +78,8 @@ def saturation(eos, T):
     return both.vapor.pressure() / si.PASCAL, both.liquid.density / MOLAR_DENSITY, both.vapor.density / MOLAR_DENSITY
 
 
-def critical_point(eos, near):
-    top = feos.State.critical_point(eos, initial_temperature=near * si.KELVIN, tol=1e-11)
+def critical_point(eos, T, rho, x=None):
+    """From a little beside this point."""
+    near = {"initial_temperature": 1.01 * T * si.KELVIN, "initial_density": 1.02 * rho * MOLAR_DENSITY}
+    top = feos.State.critical_point(eos, x, **near, tol=1e-10)
     return top.temperature / si.KELVIN, top.pressure() / si.PASCAL, top.density / MOLAR_DENSITY

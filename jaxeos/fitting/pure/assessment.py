@@ -44,6 +44,7 @@ def check(fluid: Fluid, *, constraints: Sequence[Constraint] | None = None) -> A
     surface, phase = TrialSurface(fluid), fluid.limits.phase
     if constraints is None:
         constraints = () if phase else DEFAULT_CONSTRAINTS
+        constraints = [own for own in constraints if own.property not in surface.unknown]
     verdicts = tuple(
         verdict for own in constraints for verdict in ConstraintGrid(own, surface, fine=True).verdicts(surface)
     )

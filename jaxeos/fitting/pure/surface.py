@@ -85,7 +85,7 @@ class TrialSurface:
         names = names_of(self._equation)
         self._constants = {name: names.index(name) for name in ("T_reducing", "rho_reducing")}
         self.R, self.molar_mass = float(equation.gas_constant), float(equation.molar_mass)
-        self._unknown = _CALORIC if isinstance(equation.ideal, UnknownIdealGas) else ()
+        self.unknown = _CALORIC if isinstance(equation.ideal, UnknownIdealGas) else ()  # properties that are NaN
 
         self._table = in_tables(self._equation)
         # Tabling a copy whose coefficients are their own negative numbers shows where each one goes.
@@ -121,7 +121,7 @@ class TrialSurface:
     def properties(self, T: Floats, rho: Floats) -> dict[str, Floats]:
         """Every property that needs no more than second derivatives of α."""
         values = zip(_SECOND_ORDER, computed(_evaluate, self._table, T, rho, name=None).T, strict=True)
-        return {name: np.nan * own if name in self._unknown else own for name, own in values}
+        return {name: np.nan * own if name in self.unknown else own for name, own in values}
 
     def value(self, name: ArrayLike, T: Floats, rho: Floats) -> Floats:
         """One property, or one for each state."""
@@ -129,7 +129,7 @@ class TrialSurface:
         for kernel, rows, position in _by_kernel(name, len(T)):
             values = computed(_evaluate, self._table, T[rows], rho[rows], name=kernel)
             result[rows] = values[np.arange(len(position)), position]
-        return np.where(np.isin(name, self._unknown), np.nan, result) if self._unknown else result
+        return np.where(np.isin(name, self.unknown), np.nan, result) if self.unknown else result
 
     def curve_condition(self, curve: np.ndarray, T: Floats, rho: Floats) -> tuple[Floats, Floats]:
         """What is zero on each state's characteristic curve, and its derivative in ln T."""

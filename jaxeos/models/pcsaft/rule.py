@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -59,8 +59,11 @@ class PCSAFTRule(MixingRule):
         molecules = Molecules.of(own, full("kij"), *map(full, BOND))
         T = xp.stack([component.T_reducing for component in components])
         v = 1 / xp.stack([component.rho_reducing for component in components])
-        roots = xp.sqrt(T * v)
-        return _PCSAFTResidual(molecules, *frozen((xp.outer(roots, roots) * (1 - full("kij")), v)))
+        m, sigma, epsilon_k = molecules[:3]
+        # The dispersion energy that would give plain chains each component's critical temperature, over its own.
+        boost = xp.sqrt(T / (epsilon_k * _critical_temperature(m)))
+        scales = _Scales(molecules.attraction * xp.outer(boost, boost), m, m * sigma**3, v)
+        return _PCSAFTResidual(molecules, frozen(scales))
 
     def name(self, components: Sequence[Equation]) -> str:
         if len(self.kij) != len(components) or self.neutral(components).bonding != self.bonding:
@@ -90,17 +93,30 @@ def _parameters(components: Sequence[Equation]) -> list[PCSAFTTerms]:
     return [own for own in map(parameters_of, components) if own is not None]
 
 
+def _critical_temperature(m: Any) -> Any:
+    """Of plain chains, over ε/k: Flory's law, which PC-SAFT follows within 3 % up to 20 segments."""
+    return 6.04 * m / (1.175 + namespace(m).sqrt(m)) ** 2
+
+
+class _Scales(NamedTuple):
+    attraction: Array
+    m: Array
+    size: Array  # m σ³
+    v: Array
+
+
 class _PCSAFTResidual(Residual):
     molecules: Molecules
-    T_times_v: Array
-    v: Array
+    scales: _Scales
 
     def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
         return self.molecules.for_states(x.ndim - 1).isotherm(coldness, x)(rho)
 
     def reducing(self, x: Array) -> tuple[Array, Array]:
-        v = weighted(x, self.v)
-        return quadratic(per_term(x[0], self.T_times_v)[0], x) * inverse(v), v
+        """The mixture is taken as one kind of chain. Quadratic means would be a third too cold for gas and oil."""
+        m, size, v = (weighted(x, own) for own in self.scales[1:])
+        energy = quadratic(per_term(x[0], self.scales.attraction)[0], x) * inverse(m * size)
+        return energy * _critical_temperature(m), v
 
     def isotherm(self, tau: Array, x: Array) -> Callable[[Array], Array]:
         T_reducing, v_reducing = self.reducing(x)
