@@ -78,7 +78,7 @@ def table(
 def plot(
     fluid: FluidName,
     kind: Annotated[
-        str, typer.Argument(metavar="DIAGRAM", help="ph, Ts, Tv, Trho or pT; for a mixture pT, pxy or Txy.")
+        str, typer.Argument(metavar="DIAGRAM", help="ph, Ts, Tv, Trho or pT; for a binary also pxy or Txy.")
     ],
     out: Annotated[Path, typer.Option(help="The picture to write: .png, .svg or .pdf.")],
     region: Annotated[
@@ -102,7 +102,7 @@ def plot(
     model_name: ModelName = None,
     estimate: Estimate = None,
 ) -> None:
-    """Draw a fluid's diagram with the dome and isolines, or a mixture's phase diagram."""
+    """Draw a fluid's or a blend's diagram with the dome and isolines, or a mixture's phase diagram."""
     from matplotlib.figure import Figure
 
     from jaxeos.plots import diagrams, phase_diagrams
@@ -114,7 +114,11 @@ def plot(
     model = with_fractions(chosen_model(fluid, model_name, estimate), x, mass)
     figure = Figure(figsize=diagrams.FIGURE_SIZE, layout="constrained")
     options: dict[str, Any] = {"ax": figure.subplots(), "units": arguments.chosen_units(unit)}
-    if isinstance(model, jaxeos.Mixture):
+    is_mixture = isinstance(model, jaxeos.Mixture)
+    kind = diagrams.kind_among(kind, [*diagrams.KINDS, *(phase_diagrams.KINDS if is_mixture else ())])
+    # A mixture's pT is its bare envelope, unless more is asked for.
+    is_envelope = kind == "pT" and not (line or reference or "".join(region).strip())
+    if isinstance(model, jaxeos.Mixture) and (is_envelope or kind not in diagrams.KINDS):
         if line or reference:
             raise ArgumentError("a mixture's phase diagram has no isolines and no reference state")
         levels: dict[str, Any] = {

@@ -1,6 +1,7 @@
-"""The five classical diagrams of a fluid."""
+"""The five classical diagrams of a fluid, or of a mixture at one composition."""
 
 import re
+import textwrap
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -11,14 +12,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.arrays import BatchLike, Floats
+from jaxeos.api.mixture import Mixture
+from jaxeos.arrays import BatchLike, Floats, FractionsLike
 from jaxeos.checks import check_type, number_list
 from jaxeos.errors import ArgumentError, StateWarning
 from jaxeos.formats.display import DisplayUnits, known_name, si_values
 from jaxeos.plots.isolines import RUNNING, Isoline, trace
 from jaxeos.plots.labels import LabelPlacer
 from jaxeos.plots.levels import round_levels
-from jaxeos.plots.region import Region
+from jaxeos.plots.region import FluidRegion, MixtureRegion, Region
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase
 
@@ -26,6 +28,7 @@ Isolines = Mapping[str, BatchLike | None] | Iterable[str] | None
 
 FIGURE_SIZE = (9.0, 6.4)
 MAX_ISOLINES = 100
+_TITLE_WIDTH = 48  # characters, beside the legend
 
 
 class _Kind(NamedTuple):
@@ -36,7 +39,7 @@ class _Kind(NamedTuple):
     isolines: dict[str, float]
 
 
-_KINDS = {
+KINDS = {
     "ph": _Kind("h", "p", {"T": 0.06, "s": 0.75, "rho": 0.95, "q": 0.12}),
     "Ts": _Kind("s", "T", {"p": 0.95, "h": 0.4, "q": 0.15}),
     "Tv": _Kind("v", "T", {"p": 0.95, "q": 0.15}),
@@ -57,9 +60,10 @@ _STYLES = {
 
 
 def diagram(
-    fluid: Fluid,
+    fluid: Fluid | Mixture,
     kind: str,
     *,
+    x: FractionsLike | None = None,
     ax: Axes | None = None,
     isolines: Isolines = None,
     units: Mapping[str, str] | None = None,
@@ -69,17 +73,23 @@ def diagram(
 ) -> Axes:
     """Draw a "ph", "Ts", "Tv", "Trho" or "pT" diagram on `ax`, or on a new figure, and return the axes.
 
+    A mixture is drawn at the mole fractions x, or at its own.
     `isolines` names the families among T, p, rho, h, s and q, or maps each to its values in SI (None for round ones).
     `T` and `p` are the ends of the region in SI. `states`, such as a cycle's, are drawn on top and joined in order.
     The axes hold numbers in the units that they show: K, MPa, kJ/kg, kJ/(kg K) and kg/m³, or else `units`.
     """
-    layout = _KINDS[known_name(re.sub(r"[\s_,-]", "", str(kind)), _KINDS, "diagram")]
+    layout = KINDS[kind_among(kind, KINDS)]
     families = _families(layout, isolines)
-    check_type("the first argument", fluid, Fluid, "a fluid; jaxeos.plots.phase_diagram draws a mixture")
+    if not isinstance(fluid, Mixture):
+        check_type("the first argument", fluid, Fluid, "a fluid or a mixture")
+        if x is not None:
+            raise ArgumentError(f"{fluid.name} is one fluid and takes no x")
+    elif x is not None:
+        fluid = fluid.with_composition(x)
     display = DisplayUnits(float(fluid.molar_mass), units, _UNITS)
     if states is not None:
         check_type("states", states, State, "what fluid.state returns")
-    region = Region(fluid, T, p)
+    region = MixtureRegion(fluid, T, p) if isinstance(fluid, Mixture) else FluidRegion(fluid, T, p)
     if ax is None:
         from matplotlib import pyplot
 
@@ -93,6 +103,11 @@ def diagram(
         drawing.draw_states(states)
     drawing.finish()
     return ax
+
+
+def kind_among(kind: str, kinds: Iterable[str]) -> str:
+    """However it is spelt, as in "p-h"."""
+    return known_name(re.sub(r"[\s_,-]", "", str(kind)).replace("envelope", "pT"), kinds, "diagram")
 
 
 def _families(layout: _Kind, isolines: Isolines) -> dict[str, Floats | None]:
@@ -128,7 +143,7 @@ class _Drawing:
                 low, high = scale.transform(ends)
                 ends = scale.inverted().transform(np.array([low, high]) + np.array([-0.015, 0.015]) * (high - low))
             ax.set(**{f"{letter}lim": tuple(ends), f"{letter}label": self._caption(name)})
-        ax.set_title(region.fluid.name, loc="left", fontweight="bold", parse_math=False)
+        ax.set_title(_title(region.fluid), loc="left", fontweight="bold", parse_math=False)
         ax.grid(color="0.9", linewidth=0.5)
         ax.set_axisbelow(True)
 
@@ -136,15 +151,11 @@ class _Drawing:
         return np.column_stack([self.display.shown(n, si_values(states, n)).ravel() for n in self.layout[:2]])
 
     def draw_dome(self) -> None:
-        critical = self.region.critical
-        if critical is None:
-            return
         for line in self._trace("q", np.array([0.0, 1.0])):
             gid = "saturated vapor" if line.level else "saturated liquid"
             self.outline.append(self._plot(line, color="#111111", linewidth=1.6, zorder=2.5, gid=gid))
-        self.ax.plot(
-            *self.coordinates(critical).T, "o", color="#111111", markersize=4.5, zorder=3, gid="critical point"
-        )
+        if (critical := self.region.critical) is not None:
+            self.ax.plot(*self.coordinates(critical).T, "o", color="#111111", ms=4.5, zorder=3, gid="critical point")
 
     def draw_melting_line(self) -> None:
         if (states := self.region.melting) is not None and (shown := self.region.holds(states)).sum() > 1:
@@ -155,14 +166,14 @@ class _Drawing:
 
     def draw_family(self, name: str, asked: Floats | None) -> None:
         levels = round_levels(self.region, self.display, name, self.layout.x) if asked is None else asked
-        lines = self._trace(name, levels) if name != "q" or self.region.critical is not None else []
+        lines = self._trace(name, levels)
         if asked is not None and (missing := sorted(set(asked.tolist()) - {line.level for line in lines})):
             listed = ", ".join(map(_number, self.display.shown(name, missing)))
             message = f"no line of {name} = {listed} {self.display.unit(name).text}".strip()
             warnings.warn(f"{message} is drawn: it lies outside the diagram's region", StateWarning, stacklevel=3)
         colour, dashes = _STYLES[name]
         style = {"color": colour, "linestyle": dashes, "linewidth": 0.9 if name == "q" else 0.7}
-        if self.layout[:2] == ("T", "p") and self.region.fluid.blend is None and name != "q":
+        if self.layout[:2] == ("T", "p") and not self.region.glides and name != "q":
             # All two-phase states lie on the one curve.
             lines = [line._replace(shown=line.shown & (line.states.phase != Phase.TWO_PHASE)) for line in lines]
         if lines:
@@ -195,7 +206,8 @@ class _Drawing:
         def place(states: State) -> Floats:
             return to_axes.transform(self.coordinates(states))
 
-        return trace(self.region, name, levels, place) if len(levels) else []
+        exist = len(levels) and (name != "q" or self.region.has_dome)
+        return trace(self.region, name, levels, place) if exist else []
 
     def _plot(self, line: Isoline, **style: Any) -> Line2D:
         return self.ax.plot(*np.where(line.shown[:, None], self.coordinates(line.states), np.nan).T, **style)[0]
@@ -204,6 +216,13 @@ class _Drawing:
         symbol = r"$\rho$" if name == "rho" else f"${name}$"
         unit = re.sub(r"(?i)^deg\s*", "°", self.display.unit(name).text).replace("m3", "m³").replace("t3", "t³")
         return f"{symbol} [{unit}]" if unit else symbol
+
+
+def _title(fluid: Fluid | Mixture) -> str:
+    if isinstance(fluid, Fluid) or fluid.name != " + ".join(fluid.names):
+        return fluid.name
+    shares = zip(fluid.names, np.asarray(fluid.x), strict=True)
+    return textwrap.fill(" + ".join(f"{share:.3g} {name}" for name, share in shares if share > 0), _TITLE_WIDTH)
 
 
 def _number(value: float) -> str:

@@ -11,7 +11,6 @@ import jax
 import numpy as np
 
 from jaxeos.arrays import Floats
-from jaxeos.formats.batches import many_states
 from jaxeos.plots.region import Region
 from jaxeos.properties.state import State
 
@@ -24,7 +23,6 @@ _ROUNDS = 18  # a cold liquid's isotherm rises through decades of pressure withi
 _LONGEST = 0.015  # segment, as a fraction of the axes
 _LONGEST_AT_KINK = 5e-4
 _END_ROUNDS = 6
-_NEAREST_TO_CRITICAL = 1e-8
 _MOST_POINTS = 2000  # on one line; only an equation that jumps about comes near it
 
 
@@ -38,10 +36,11 @@ class Isoline(NamedTuple):
 
 def trace(region: Region, name: str, levels: Floats, place: Callable[[State], Floats]) -> list[Isoline]:
     """`place` gives the states' positions in the picture, from 0 to 1 along each axis."""
-    running = _running_values(region, name)
 
     def solve(line: np.ndarray, along: Floats) -> State:
-        return many_states(region.fluid, **{name: levels[line], RUNNING[name]: running(along)})
+        if name == "q":
+            return region.on_quality_lines(levels[line], along)
+        return region.states(**{name: levels[line], RUNNING[name]: _running_values(region, name)(along)})
 
     line = np.repeat(np.arange(len(levels)), _FIRST_POINTS)
     along = np.tile(np.linspace(0, 1, _FIRST_POINTS), len(levels))
@@ -68,12 +67,6 @@ def _picked(states: State, index: np.ndarray) -> State:
 
 def _running_values(region: Region, name: str) -> Callable[[Floats], Floats]:
     """A map from 0...1 to the running variable."""
-    if name == "q" and region.critical is not None:
-        cold, top = region.T[0], float(region.critical.T) * (1 - _NEAREST_TO_CRITICAL)
-        if region.T[1] < top:
-            return lambda along: cold + (region.T[1] - cold) * along
-        # The dome closes as the square or cube root of the distance from Tc.
-        return lambda along: top - (top - cold) * (1 - along) ** 3
     low, high = region.span(RUNNING[name])
     if RUNNING[name] == "rho":  # wide enough to hold what lies between the region's samples
         return lambda along: np.exp(np.interp(along, (0, 1), np.log((low / 1.1, high * 1.02))))

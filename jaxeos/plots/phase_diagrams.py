@@ -1,6 +1,5 @@
 """A mixture's phase envelope, and a binary's p-x-y and T-x-y diagrams."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,8 +10,11 @@ from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import BatchLike, Floats, FractionsLike
 from jaxeos.checks import check_type, number_list, numbers
 from jaxeos.errors import ArgumentError, NoSolutionError, quiet_states
-from jaxeos.formats.display import DisplayUnits, known_name
+from jaxeos.formats.display import DisplayUnits
+from jaxeos.plots.diagrams import kind_among
 from jaxeos.properties.status import Status
+
+KINDS = ("pT", "pxy", "Txy")
 
 _MOST_LINES = 10
 _REFINEMENTS = 4
@@ -35,7 +37,7 @@ def phase_diagram(
     Each may be one value or a list. Bubble lines are solid and dew lines dashed. The axes hold K and MPa, or `units`.
     """
     check_type("the first argument", mixture, Mixture, "a mixture; jaxeos.plots.diagram draws a pure fluid")
-    kind = known_name(re.sub(r"[\s_,-]", "", str(kind)).replace("envelope", "pT"), ("pT", "pxy", "Txy"), "diagram")
+    kind = kind_among(kind, KINDS)
     held = {"pT": "x", "pxy": "T", "Txy": "p"}[kind]
     given = {name: value for name, value in {"x": x, "T": T, "p": p}.items() if value is not None}
     if given.keys() - {held} or not (given or kind == "pT"):

@@ -1,8 +1,7 @@
-"""A line of dew or bubble points, traced by continuation as Michelsen (1980) did, doi:10.1016/0378-3812(80)80001-X.
+"""Lines of two phases in equilibrium, traced by continuation as Michelsen (1980) did, doi:10.1016/0378-3812(80)80001-X.
 
-The feed stays in the place of the vapour, with q = 1, all the way. At the critical point ln K and the gap between the
-densities change sign, and the same equations go on as the bubble line. Whichever of these quantities, T or p changes
-fastest is held in each step; near the critical point that keeps Newton's method away from the trivial solution.
+Whichever quantity changes fastest is held in each step. Near a critical point that is ln K or the gap between the
+densities, which keeps Newton's method away from the trivial solution.
 """
 
 from typing import Any, NamedTuple
@@ -33,22 +32,91 @@ class LinePoint(NamedTuple):
     iterations: int
 
 
-class LineTracer:
+class Tracer:
+    """The steps along any line. `rows` act on the unknowns, and give what may be held.
+
+    Those from `plain` on are zero at a critical point. `longest` is the longest step in each.
+    """
+
+    rows: np.ndarray
+    longest: np.ndarray
+    plain: int
+
+    def solved(self, guesses: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For columns of guesses and of what is held: the fields of `LinePoint`, and which points are good."""
+        raise NotImplementedError
+
+    def nearby(self, point: LinePoint, step: np.ndarray) -> LinePoint | None:
+        return self._corrected(point.unknowns + step, int(np.argmax(np.abs(self.rows @ step))), point.tangent)
+
+    def between(self, nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The unknowns at fractional positions among `nodes`, a row for each; NaN where none are found."""
+        before = np.minimum(places.astype(int), len(nodes) - 2)
+        share, steps = places - before, nodes[before + 1] - nodes[before]
+        guesses, changes = nodes[before] + share[:, None] * steps, np.abs(steps @ self.rows.T)
+        changes[np.abs(guesses @ self.rows[self.plain :].T).max(axis=1) < 0.3, : self.plain] = 0
+        found, *_, good = self.solved(guesses.T, self.rows[changes.argmax(axis=1)].T)
+        good = good & (np.abs((found.T - guesses) @ self.rows.T).max(axis=1) < np.abs(steps @ self.rows.T).max(axis=1))
+        return np.where((share % 1 == 0)[:, None], guesses, np.where(good[:, None], found.T, np.nan))
+
+    def _stepped(self, last: LinePoint, length: float) -> tuple[LinePoint, int] | None:
+        held, step = self._next_step(last, min(length, 1.0))
+        step = step * max(length, 1.0)
+        point = self._corrected(last.unknowns + step, held, last.tangent)
+        return (point, held) if point is not None and self._is_continuation(last, step, point) else None
+
+    def _next_step(self, last: LinePoint, length: float) -> tuple[int, np.ndarray]:
+        values, rates, plain = self.rows @ last.unknowns, self.rows @ last.tangent, self.plain
+        unlike = np.abs(values[plain:]).max()
+        scale = np.concatenate([self.longest[:plain], np.minimum(self.longest[plain:], 0.03 + 0.25 * unlike)])
+        distance = length / np.max(np.abs(rates) / scale)
+        held = int(np.argmax(np.abs(rates)))
+        if unlike < 0.3:
+            held = plain + int(np.argmax(np.abs(rates[plain:])))
+            to_critical = -values[held] / rates[held]
+            if 0 < to_critical < 1.5 * distance:  # land no closer to it than half the way, or as far beyond
+                distance = 2 * to_critical if to_critical < distance else to_critical / 2
+        return held, distance * last.tangent
+
+    def _is_continuation(self, last: LinePoint, step: np.ndarray, point: LinePoint) -> bool:
+        correction = np.abs(self.rows @ (point.unknowns - last.unknowns - step)).max()
+        unlike = np.abs(self.rows[self.plain :] @ point.unknowns).max()
+        return bool(correction < 0.3 * np.abs(self.rows @ step).max() and unlike > 1e-4)
+
+    def _corrected(self, guess: np.ndarray, held: int, heading: np.ndarray) -> LinePoint | None:
+        """The solution with the guess's value of what is held. Its tangent keeps to `heading`."""
+        unknowns, tangent, apart, iterations, good = self.solved(guess, self.rows[held])
+        if not good:
+            return None
+        tangent = tangent / np.abs(self.rows @ tangent).max()
+        backwards = (self.rows @ tangent) @ (self.rows @ heading) < 0
+        return LinePoint(unknowns, -tangent if backwards else tangent, float(apart), int(iterations))
+
+
+class LineTracer(Tracer):
+    """The feed z with one vapour fraction, which is that of the first guess.
+
+    At the critical point the phases change places, and the same equations go on as the line of 1 − q. So a dew line
+    goes on as the bubble line.
+    """
+
+    plain = 2
+
     def __init__(self, packed: Packed, z: np.ndarray) -> None:
         self.packed, self.z = packed, z
         unit = np.eye(len(z) + 5)
-        # What may be held, as rows that act on the unknowns. All but the first two are zero at the critical point.
         self.rows = np.array([unit[-3], unit[-2], unit[-5] - unit[-4], *unit[:-5][z > 0]])
         self.longest = np.array(
             [*(_LONGEST[name] for name in ("T", "p", "gap")), *[_LONGEST["K"]] * int(np.sum(z > 0))]
         )
 
+    def solved(self, guesses: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        z = self.z if guesses.ndim == 1 else np.repeat(self.z[:, None], guesses.shape[1], axis=1)
+        return jax.device_get(over_states(_correct, self.packed, z, guesses, rows, rank=guesses.ndim - 1))
+
     def at_pressure(self, guess: np.ndarray) -> LinePoint | None:
         """The point at the guess's pressure, heading upwards."""
         return self._corrected(guess, 1, np.zeros_like(guess))
-
-    def nearby(self, point: LinePoint, step: np.ndarray) -> LinePoint | None:
-        return self._corrected(point.unknowns + step, int(np.argmax(np.abs(self.rows @ step))), point.tangent)
 
     def follow(self, first: LinePoint, p_min: float, p_max: float, T_min: float) -> tuple[list[LinePoint], str]:
         points, length, firm = [first], 0.5, 1
@@ -77,41 +145,6 @@ class LineTracer:
                 return points, "the lowest temperature of the components' equations"
         return points, STUCK
 
-    def _stepped(self, last: LinePoint, length: float) -> tuple[LinePoint, int] | None:
-        held, step = self._next_step(last, min(length, 1.0))
-        step = step * max(length, 1.0)
-        point = self._corrected(last.unknowns + step, held, last.tangent)
-        return (point, held) if point is not None and self._is_continuation(last, step, point) else None
-
-    def _next_step(self, last: LinePoint, length: float) -> tuple[int, np.ndarray]:
-        values, rates = self.rows @ last.unknowns, self.rows @ last.tangent
-        scale = np.concatenate([self.longest[:2], np.minimum(self.longest[2:], 0.03 + 0.25 * np.abs(values[2:]).max())])
-        distance = length / np.max(np.abs(rates) / scale)
-        held = int(np.argmax(np.abs(rates)))
-        if np.abs(values[2:]).max() < 0.3:
-            held = 2 + int(np.argmax(np.abs(rates[2:])))
-            to_critical = -values[held] / rates[held]
-            if 0 < to_critical < 1.5 * distance:  # land no closer to it than half the way, or as far beyond
-                distance = 2 * to_critical if to_critical < distance else to_critical / 2
-        return held, distance * last.tangent
-
-    def _is_continuation(self, last: LinePoint, step: np.ndarray, point: LinePoint) -> bool:
-        correction = np.abs(self.rows @ (point.unknowns - last.unknowns - step)).max()
-        return bool(
-            correction < 0.3 * np.abs(self.rows @ step).max() and np.abs(self.rows[2:] @ point.unknowns).max() > 1e-4
-        )
-
-    def _corrected(self, guess: np.ndarray, held: int, heading: np.ndarray) -> LinePoint | None:
-        """The solution with the guess's value of what is held. Its tangent keeps to `heading`."""
-        unknowns, tangent, apart, iterations, good = jax.device_get(
-            over_states(_correct, self.packed, self.z, guess, self.rows[held], rank=0)
-        )
-        if not good:
-            return None
-        tangent = tangent / np.abs(self.rows @ tangent).max()
-        backwards = (self.rows @ tangent) @ (self.rows @ heading) < 0
-        return LinePoint(unknowns, -tangent if backwards else tangent, float(apart), int(iterations))
-
     def _extremes(self, last: LinePoint, point: LinePoint, held: int) -> list[LinePoint]:
         """The maxima of T and p between two points, by regula falsi on their slopes."""
         found = []
@@ -130,7 +163,9 @@ class LineTracer:
 def _correct(surface: Surface, z: Array, guess: Array, row: Array) -> tuple[Array, ...]:
     def iterate(carry: Any) -> tuple[Any, Array]:
         unknowns, _, _, iterations = carry
-        newton = equilibrium.newton(surface, unknowns, z, lambda at, *_: [total(row * (at - guess)), at[-1] - 1])
+        newton = equilibrium.newton(
+            surface, unknowns, z, lambda at, *_: [total(row * (at - guess)), at[-1] - guess[-1]]
+        )
         moved = unknowns + equilibrium.damped(newton.step, z)
         apart = equilibrium.separation(surface, moved, z)
         good = newton.has_converged(jnp.maximum(jnp.abs(apart), largest(jnp.abs(moved[:-5])))) & newton.stable
