@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxeos.arrays import Floats, Indices
 from jaxeos.data.compounds import Compound
-from jaxeos.data.quantities import CORRELATED, QUANTITIES
+from jaxeos.data.quantities import CORRELATED, QUANTITIES, SOLUBILITY
 from jaxeos.errors import ArgumentError, DataError
 
 AT_T_AND_P = tuple(name for name, own in QUANTITIES.items() if own.state == "pressure")
@@ -120,7 +120,7 @@ class Measurements:
     @property
     def counts(self) -> dict[str, int]:
         """The number of entries of each quantity present."""
-        return {name: count for name in QUANTITIES if (count := int(np.sum(self.quantity == name)))}
+        return {name: count for name in (*QUANTITIES, SOLUBILITY) if (count := int(np.sum(self.quantity == name)))}
 
     def __repr__(self) -> str:
         return f"Measurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
@@ -135,14 +135,18 @@ def listing(data: Measurements) -> str:
     return f"{len(data)} of the points of {' and '.join(data.counts)} (the first: {place})"
 
 
-def validated(measurements: Measurements, locate: Callable[[int, str], str]) -> Measurements:
+def validated(
+    measurements: Measurements, locate: Callable[[int, str], str], *, of_liquids: bool = False
+) -> Measurements:
     """`measurements`, or an error for the first impossible entry. `locate(index, field)` says where it came from."""
     m = measurements
     is_shared = np.any([np.zeros(len(m)), *m.shared.values()], axis=0)
+    known = [SOLUBILITY] if of_liquids else list(QUANTITIES)
+    lacks_p = np.isnan(m.p) if of_liquids else ~np.isin(m.quantity, AT_T_AND_P)
     rules = [
-        ("quantity", np.isin(m.quantity, list(QUANTITIES)), f"the quantity must be one of {', '.join(QUANTITIES)}"),
+        ("quantity", np.isin(m.quantity, known), f"the quantity must be one of {', '.join(known)}"),
         ("T", _positive(m.T), "the temperature must be above 0 K"),
-        ("p", _positive(m.p) | ~np.isin(m.quantity, AT_T_AND_P), "the absolute pressure must be above 0 Pa"),
+        ("p", _positive(m.p) | lacks_p, "the absolute pressure must be above 0 Pa"),
         ("value", np.isfinite(m.value), "the value must be finite"),
         ("value", (m.value > 0) | np.isin(m.quantity, SIGNED), "the value must be positive"),
         ("u", _positive(m.u) | np.isnan(m.u), "the uncertainty must be positive"),

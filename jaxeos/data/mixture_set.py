@@ -1,20 +1,22 @@
 """Measurements on mixtures: those of a pure fluid, each with its mole fractions."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxeos.api.composition import checked_fractions
-from jaxeos.arrays import Floats
-from jaxeos.checks import check_choice
-from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
-from jaxeos.errors import ArgumentError
+from jaxeos.arrays import Floats, Indices
+from jaxeos.checks import check_choice, numbers
+from jaxeos.data.measurement_set import AT_T_AND_P, Measurements, validated
+from jaxeos.data.quantities import SOLUBILITY
+from jaxeos.errors import ArgumentError, DataError
 
 BUBBLE_AND_DEW = {"p_bubble": "liquid", "p_dew": "vapor"}
-MIXTURE_QUANTITIES = (*AT_T_AND_P, *BUBBLE_AND_DEW)
+MIXTURE_QUANTITIES = (*AT_T_AND_P, *BUBBLE_AND_DEW, SOLUBILITY)
+_ARRAYS = ("x", "solute", "other")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,15 +24,25 @@ class MixtureMeasurements:
     """`x` has a row for each of `points` and a column for each of `names`.
 
     Among the `points` a bubble or dew pressure is a `p_sat` whose `phase` is the one that has the composition x.
+    A solubility is the mole fraction of the component at the position `solute` in the liquid x. `other` is the liquid
+    beside it, or NaN if that was not measured, and p is NaN if none was stated.
     """
 
     names: tuple[str, ...]
     points: Measurements
     x: Floats
+    solute: Indices = field(default_factory=lambda: np.array(-1))
+    other: Floats = field(default_factory=lambda: np.array(np.nan))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "solute", np.broadcast_to(self.solute, len(self.x)))
+        object.__setattr__(self, "other", np.broadcast_to(self.other, np.shape(self.x)))
 
     @classmethod
     def of(cls, quantity: str, *, names: Sequence[str], x: ArrayLike, **columns: Any) -> "MixtureMeasurements":
         """Checked measurements at T and p, or of p_bubble or p_dew. The `columns` are as for `Measurements.of`."""
+        if quantity == SOLUBILITY:
+            raise ArgumentError("solubilities are made by MixtureMeasurements.of_liquids")
         check_choice("quantity", quantity, MIXTURE_QUANTITIES)
         fractions = np.asarray(checked_fractions("x", x, names))
         if quantity in BUBBLE_AND_DEW:
@@ -45,12 +57,51 @@ class MixtureMeasurements:
         return cls(tuple(names), Measurements.of(np.full(shape, quantity), **columns), rows)
 
     @classmethod
+    def of_liquids(
+        cls,
+        *,
+        names: Sequence[str],
+        T: ArrayLike,
+        x: ArrayLike,
+        other: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        u_other: ArrayLike | None = None,
+        weight: ArrayLike = 1.0,
+        source: ArrayLike = "arrays",
+    ) -> "MixtureMeasurements":
+        """The solubilities in a liquid x that is saturated with another, and in that `other` where it is not NaN.
+
+        `u` and `u_other` are the absolute uncertainties of the fractions, and broadcast with them; the second is by
+        default the first. Without p the liquids are at one atmosphere, or at their bubble pressure if that is higher.
+        """
+        nothing = np.full(len(names), np.nan)
+        liquids = [
+            checked_fractions("x", x, names),
+            nothing if other is None else checked_fractions("other", other, names),
+        ]
+        spreads = [numbers("u", np.nan if own is None else own) for own in (u, u if u_other is None else u_other)]
+        conditions = {"T": T, "p": np.nan if p is None else p, "weight": weight, "source": source}
+        try:
+            shape = np.broadcast_shapes(*(own.shape[:-1] for own in liquids), *map(np.shape, conditions.values()))
+            arrays = [np.broadcast_to(own, (*shape, len(names))).reshape(-1, len(names)) for own in liquids + spreads]
+        except ValueError:
+            raise ArgumentError(
+                "the arrays do not broadcast together; x, other and u have the components last"
+            ) from None
+        pressure = np.broadcast_to(numbers("p", conditions.pop("p")), shape).ravel()
+        points = Measurements.of(np.full(shape, "p_sat"), value=1.0, phase="liquid", **conditions)  # type: ignore[arg-type]
+        points = replace(points, quantity=np.full(len(points), SOLUBILITY), p=pressure)
+        validated(points, lambda index, name: f"{name}[{index}]", of_liquids=True)
+        return as_solubilities(tuple(names), points, np.array(arrays[:2]), np.array(arrays[2:]), "entry {}".format)
+
+    @classmethod
     def concatenate(cls, parts: Iterable["MixtureMeasurements"]) -> "MixtureMeasurements":
         parts = list(parts)
         if len({part.names for part in parts}) != 1:
             raise ArgumentError("measurements can be joined only if they have the same components, in the same order")
         points = Measurements.concatenate(part.points for part in parts)
-        return cls(parts[0].names, points, np.concatenate([part.x for part in parts]))
+        return cls(parts[0].names, points, *(np.concatenate([getattr(own, name) for own in parts]) for name in _ARRAYS))
 
     @property
     def quantity(self) -> np.ndarray:
@@ -74,10 +125,34 @@ class MixtureMeasurements:
         return len(self.points)
 
     def __getitem__(self, selection: ArrayLike | slice) -> "MixtureMeasurements":
-        return replace(self, points=self.points[selection], x=np.atleast_2d(self.x[selection]))  # type: ignore[index]
+        rows = np.atleast_1d(np.arange(len(self))[selection])  # type: ignore[index]
+        return type(self)(self.names, self.points[rows], *(getattr(self, name)[rows] for name in _ARRAYS))
 
     def __repr__(self) -> str:
         return f"MixtureMeasurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
+
+
+def as_solubilities(
+    names: tuple[str, ...], conditions: Measurements, x: Floats, u: Floats, locate: Callable[[int], str]
+) -> MixtureMeasurements:
+    """An entry for each fraction above zero in each measured liquid, but for its largest, which follows from the rest.
+
+    x and u are (liquid, row, component), and NaN where nothing is known. `conditions` has an entry for each row.
+    """
+    x = np.where(np.isnan(x).any(axis=2, keepdims=True), np.nan, x)
+    counted = (x > 0) & (np.arange(len(names)) != np.nan_to_num(x).argmax(axis=2)[..., None])
+    faults = {
+        "no liquid has two components, so there is no solubility": ~counted.any(axis=(0, 2)),
+        "the two liquids have the same composition": np.isclose(x[0], x[1], rtol=1e-9, atol=0).all(axis=1),
+        "the uncertainty must be positive": ((u <= 0) & counted).any(axis=(0, 2)) | np.isinf(u).any(axis=(0, 2)),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise DataError(f"{locate(int(np.argmax(rows)))}: {fault}")
+    # Each branch stays together, since a fit asks whether neighbouring entries deviate alike.
+    side, solute, row = np.nonzero(counted.swapaxes(1, 2))
+    points = replace(conditions[row], value=x[side, row, solute], u=u[side, row, solute])
+    return MixtureMeasurements(names, points, x[side, row], solute, x[1 - side, row])
 
 
 Data = TypeVar("Data", Measurements, MixtureMeasurements)

@@ -130,19 +130,27 @@ QUANTITIES = {
         symbols="sigma, σ, gamma, γ", names="surface tension",
     ),
 }
+SOLUBILITY = "solubility"
+# What only a mixture has. It follows from two liquids, not from one `Point`, and its tables have their own reader.
+_OF_LIQUIDS = {
+    SOLUBILITY: Quantity(
+        title="Solubility", property="x", formula=by_correlation, state="pressure",
+        kind="", unit="mol/mol", uncertainty=5e-2, symbols="", names="",
+    ),
+}
 # fmt: on
 CORRELATED = tuple(name for name, own in QUANTITIES.items() if own.formula is by_correlation)
 
 
 def looked_up(field: str, quantities: np.ndarray) -> np.ndarray:
     """A field of `Quantity` for each of these names."""
-    return np.array([getattr(own, field) for own in QUANTITIES.values()])[positions(quantities)]
+    return np.array([getattr(own, field) for own in (QUANTITIES | _OF_LIQUIDS).values()])[positions(quantities)]
 
 
 def positions(quantities: np.ndarray) -> np.ndarray:
     """Where each name stands in the table: the form of a quantity that compiled code takes."""
     names, index = np.unique(quantities, return_inverse=True)
-    return np.array([list(QUANTITIES).index(name) for name in names], np.int32)[index]
+    return np.array([[*QUANTITIES, *_OF_LIQUIDS].index(name) for name in names], np.int32)[index]
 
 
 def value_at(position: Array, point: Point, scales: MolarScales) -> Array:

@@ -10,7 +10,7 @@ from jaxeos.arrays import Floats
 from jaxeos.checks import check_choice, check_number, check_type
 from jaxeos.data.measurement_set import SIGNED, Measurements
 from jaxeos.data.mixture_set import MIXTURE_QUANTITIES, MixtureMeasurements, points_of
-from jaxeos.data.quantities import QUANTITIES, looked_up
+from jaxeos.data.quantities import QUANTITIES, SOLUBILITY, looked_up
 
 Values = TypeVar("Values", Floats, Array)
 
@@ -46,8 +46,8 @@ class Observations:
         if isinstance(data, Measurements):  # a gas is measured otherwise than a liquid, even in one paper
             is_gas = np.where(data.quantity == "rho", self.values < rho_reducing, data.phase == "vapor")
             kinds = _numbered(4 * kinds + 2 * is_gas + self.stated)
-        else:  # a mixture starts from its components' equations, and so without gross errors
-            self.linear = np.full(len(data), True)
+        else:  # a mixture starts from its components' equations, and so without gross errors but in solubilities
+            self.linear = points.quantity != SOLUBILITY
         self.kinds, self.sources = kinds, _numbered(points.source)
         self.series = _numbered(self.kinds * len(data) + self.sources)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxeos.arrays import Floats, Mask
 from jaxeos.data.mixture_set import points_of
+from jaxeos.data.quantities import SOLUBILITY
 from jaxeos.errors import Error
 from jaxeos.fitting.comparison import BaseComparison
 from jaxeos.fitting.uncertainty import Coefficient
@@ -37,7 +38,10 @@ class BaseResult(Generic[Deviations]):
 
     @property
     def normalized_deviations(self) -> Floats:
-        return (points_of(self.comparison.data).value - self.comparison.calculated) / self.uncertainty
+        points, calculated = points_of(self.comparison.data), self.comparison.calculated
+        with np.errstate(all="ignore"):  # solubilities span decades
+            by_ratio = points.value * np.log(points.value / calculated)
+        return np.where(points.quantity == SOLUBILITY, by_ratio, points.value - calculated) / self.uncertainty
 
     @property
     def outliers(self) -> Mask:

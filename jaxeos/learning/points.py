@@ -12,7 +12,7 @@ from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
 from jaxeos.data.measurement_set import SATURATED, Measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
-from jaxeos.data.quantities import CORRELATED, positions
+from jaxeos.data.quantities import CORRELATED, SOLUBILITY, positions
 from jaxeos.errors import ArgumentError
 from jaxeos.fitting.mixture.comparison import in_order_of, observed, on_branches
 from jaxeos.fitting.mixture.predictions import MixturePoints, MixtureSolution, calculate
@@ -39,6 +39,7 @@ class Points(eqx.Module):
     rho_vapor: Array
     has_saturation: bool = eqx.field(static=True)
     _mixture: tuple[MixturePoints, MixtureSolution] | None = None
+    _has_liquids: bool = eqx.field(static=True, default=False)
 
     def __getitem__(self, rows: ArrayLike | slice) -> "Points":
         return jax.tree.map(lambda values: values[rows], self)
@@ -81,4 +82,4 @@ def _points(
     weight = np.where(np.isin(data.quantity, CORRELATED), 0.0, data.weight)  # α does not give these
     arrays = positions(data.quantity), data.T, np.nan_to_num(data.p), observations.values, observations.u, weight
     has_saturation = bool(np.isin(data.quantity, SATURATED).any())
-    return jax.device_put(Points(*arrays, rho[0], rho[1], has_saturation, mixture))  # type: ignore[arg-type]
+    return jax.device_put(Points(*arrays, rho[0], rho[1], has_saturation, mixture, SOLUBILITY in data.counts))  # type: ignore[arg-type]

@@ -34,14 +34,17 @@ _MAX_SATURATION_STEPS = 30
 def residuals(fluid: Equation | Mixture, points: Points) -> Array:
     """A fit's residual for each point, in units of its uncertainty; NaN where the equation has no such state.
 
-    It is ln(computed/measured) over the relative uncertainty; for B, which changes sign, and for a mixture it is the
-    difference over the uncertainty. No NaN reaches a gradient.
+    It is ln(computed/measured) over the relative uncertainty; for B, which changes sign, and for a mixture's values but
+    its solubilities, it is the difference over the uncertainty. No NaN reaches a gradient.
     """
     if isinstance(fluid, Mixture) != (points._mixture is not None):
         raise ArgumentError("a mixture needs points that were located for a mixture, and a pure fluid for a pure one")
     if isinstance(fluid, Mixture):
         assert points._mixture is not None
-        values, linear = followed(fluid, *points._mixture, has_saturation=points.has_saturation), jnp.array(True)
+        values = followed(
+            fluid, *points._mixture, has_saturation=points.has_saturation, has_liquids=points._has_liquids
+        )
+        linear = ~points._mixture[0].has_two_liquids
     else:
         values = over_states(_followed, in_tables(fluid.bare()), points, rank=points.T.ndim)
         linear = _is_among(points, [name in SIGNED for name in QUANTITIES])

@@ -222,7 +222,8 @@ def _title(fluid: Fluid | Mixture) -> str:
     if isinstance(fluid, Fluid) or fluid.name != " + ".join(fluid.names):
         return fluid.name
     shares = zip(fluid.names, np.asarray(fluid.x), strict=True)
-    return textwrap.fill(" + ".join(f"{share:.3g} {name}" for name, share in shares if share > 0), _TITLE_WIDTH)
+    terms = (f"{share:.3g}\N{NO-BREAK SPACE}{name}" for name, share in shares if share > 0)
+    return textwrap.fill(" + ".join(terms), _TITLE_WIDTH, break_on_hyphens=False)
 
 
 def _number(value: float) -> str:

@@ -20,6 +20,7 @@ ROUNDING = 2e-3  # by this much tabulated fractions may miss one
 _HEADER = re.compile(r"([xyzw])(?:[_ ]?(\d+)\b|[_ ]?\((.+?)\)|_(.+?)(?=$|\s*[/\[]|\s+\()|(?=$|\s*[/\[(,]))(.*)", re.I)
 _FLUID_COLUMN = re.compile(r"(?:fld|fluid|component|compound)(\d+)")
 _UNITS = {"": 1.0, "1": 1.0, "frac": 1.0, "fraction": 1.0, "mol": 1.0, "kg": 1.0, "g": 1.0, "%": 0.01, "percent": 0.01}
+_PARTS = {"ppm": 1e-6, "ppb": 1e-9}
 
 
 class Share(NamedTuple):
@@ -46,18 +47,26 @@ def read_share(header: str) -> Share | None:
 
 def _unit(text: str) -> tuple[float, bool] | None:
     basis, size = re.findall(r"(mole|molar|mol|mass|weight|wt|kg|g)?(.*)", name_key(bare_unit(text)))[0]
-    return (_UNITS[size], basis in ("mass", "weight", "wt", "kg", "g")) if size in _UNITS else None
+    scale = (_UNITS | _PARTS if basis else _UNITS).get(size)  # a bare ppm may be by moles or by mass
+    return None if scale is None else (scale, basis in ("mass", "weight", "wt", "kg", "g"))
 
 
 class CompositionColumns:
     """Without columns such as FLD1 and FLD2, numbered fractions count in the order of the mixture's components."""
 
-    def __init__(self, columns: Sequence[Column], names: Sequence[str], molar_masses: Floats, where: str) -> None:
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        names: Sequence[str],
+        molar_masses: Floats,
+        where: str,
+        read: Callable[[str], Share | None] = read_share,
+    ) -> None:
         self.names, self.molar_masses = list(names), molar_masses
         self.by_letter: dict[str, dict[int | str, tuple[Column, Share]]] = defaultdict(dict)
         for column in columns:
             # x_calc and w_ref are no components.
-            if (share := read_share(column.header)) and self._is_component(share.component):
+            if (share := read(column.header)) and self._is_component(share.component):
                 if rival := self.by_letter[share.letter].get(share.component):
                     raise FileError(f"{where}: {rival[0]} and {column} give the same fraction; remove or rename one")
                 self.by_letter[share.letter][share.component] = column, share
@@ -79,19 +88,13 @@ class CompositionColumns:
 
     def fractions(self, row: Row, letter: str, number: Callable[[Row, Column], float], where: str) -> Floats:
         """Mole fractions. One component may be left out, and takes the rest."""
-        order: list[int | None] = list(range(len(self.names)))
-        if self.fluids:
-            order = [self._position(column.cell(row)) for column in self.fluids.values()]
+        order = self._order(row)
         x, given = np.zeros(len(self.names)), []
         for component, (column, share) in self.by_letter[letter].items():
             if not column.cell(row):
                 continue
             value = number(row, column) * share.scale
-            place = (
-                self._position(component)
-                if isinstance(component, str)
-                else [None, *order, None][min(component, len(order) + 1)]
-            )
+            place = self.place(row, component)
             if place is None and value == 0:
                 continue
             if place is None or place in given:
@@ -113,6 +116,18 @@ class CompositionColumns:
             raise FileError(f"{where}: the fractions {letter} are partly by mass and partly by moles")
         amounts = x / self.molar_masses if bases.pop() else x
         return amounts / amounts.sum()
+
+    def place(self, row: Row, component: int | str) -> int | None:
+        """Among the mixture's components."""
+        if isinstance(component, str):
+            return self._position(component)
+        order = self._order(row)
+        return [None, *order, None][min(component, len(order) + 1)]
+
+    def _order(self, row: Row) -> list[int | None]:
+        if self.fluids:
+            return [self._position(column.cell(row)) for column in self.fluids.values()]
+        return list(range(len(self.names)))
 
     def _is_component(self, component: int | str) -> bool:
         return isinstance(component, int) or component in self.names or bundled.name_of(component) is not None

@@ -91,8 +91,7 @@ def read_heading(header: str) -> Heading:
     text = re.sub(r"\s*(?:\[-?\]|\(-?\))$", "", plain_text(header).lstrip("#%!/ "))
     if name_key(text) in _LABEL_ROLES:
         return Heading(_LABEL_ROLES[name_key(text)])
-    coverage = _COVERAGE_FACTOR.search(text)
-    text, factor = _COVERAGE_FACTOR.sub("", text), float(coverage[1]) if coverage else 1.0
+    text, factor = without_coverage(text)
 
     doubtful = []
     cuts = [len(text), *(match.start() for match in reversed(list(re.finditer(r"[\s_,:/(\[{°%]", text))))]
@@ -110,6 +109,12 @@ def read_heading(header: str) -> Heading:
     if doubtful:
         return doubtful[0]
     return Heading("composition" if _COMPOSITION.match(text) else "")
+
+
+def without_coverage(text: str) -> tuple[str, float]:
+    """A header without its `(k=2)`, and that factor."""
+    coverage = _COVERAGE_FACTOR.search(text)
+    return _COVERAGE_FACTOR.sub("", text), float(coverage[1]) if coverage else 1.0
 
 
 def bare_unit(text: str) -> str:

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from jaxeos.data.measurement_set import AT_T_AND_P, QUANTITIES
 from jaxeos.data.tables.headers import KIND_OF, LABELS, Heading, bare_unit, is_header, name_key, read_heading, unit_fits
 from jaxeos.data.tables.number_cells import is_number
-from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, Row, Sheet
+from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, HeaderTest, Row, Sheet
 from jaxeos.errors import FileError
 from jaxeos.text.unit_syntax import tidy_unit
 
@@ -50,7 +50,7 @@ def measurement_layout(sheet: Sheet, unread: Sequence[str]) -> Layout:
     def assign_roles(columns: list[Column], where: str) -> dict[str, Column]:
         return _assign_roles([column for column in columns if column.heading.role not in unread], where)
 
-    return layout_at(sheet, _header_position(sheet.rows, sheet.name), assign_roles)
+    return layout_at(sheet, header_position(sheet.rows, sheet.name, is_header), assign_roles)
 
 
 def layout_at(sheet: Sheet, position: int, assign_roles: Callable[[list[Column], str], dict[str, Column]]) -> Layout:
@@ -65,7 +65,7 @@ def layout_at(sheet: Sheet, position: int, assign_roles: Callable[[list[Column],
     return Layout(header, unit_row, used, ignored, sheet.rows[:position], body)
 
 
-def _header_position(rows: list[Row], name: str) -> int:
+def header_position(rows: list[Row], name: str, is_header: HeaderTest) -> int:
     """The last header above the numbers, since a title may list the quantities too. It is a comment only if all are."""
     candidates: list[int] = []
     for position, row in enumerate(rows[:MAX_TITLE_ROWS]):

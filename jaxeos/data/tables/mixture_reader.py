@@ -17,6 +17,7 @@ from jaxeos.data.tables.composition_columns import CompositionColumns, read_shar
 from jaxeos.data.tables.files import Paths, XmlFile, open_files
 from jaxeos.data.tables.headers import KIND_OF, headings_in, is_header, name_key, read_heading
 from jaxeos.data.tables.layout import Column
+from jaxeos.data.tables.liquids_reader import LiquidsTable, is_liquids_header
 from jaxeos.data.tables.reader import MeasurementTable, despite_correlated
 from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, Row, Sheet
 from jaxeos.errors import Error, FileError
@@ -36,14 +37,17 @@ def read_mixture_measurements(
 ) -> MixtureMeasurements:
     """The measurements on a mixture's components in one file or several. The options are as for `read_measurements`.
 
-    A table with T, p and compositions alone holds bubble and dew points. Rows of other fluids are left out.
+    A table with T, p and compositions alone holds bubble and dew points, or two liquids if its columns are such as
+    x1_I and x1_II. Rows of other fluids are left out.
     From ThermoML come the values of single phases whose composition is in mole or mass fractions.
     """
     check_type("the second argument", mixture, Mixture, "the mixture, as jaxeos.mixture returns it")
-    opened, notes = open_files(paths, lambda cells: is_header(_usual_header(cells)), sheet, encoding)
+    opened, notes = open_files(paths, _is_any_header, sheet, encoding)
 
     def read(found: Sheet | XmlFile) -> MixtureMeasurements:
         if isinstance(found, Sheet):
+            if any(is_liquids_header(row.cells) for row in found.rows[:MAX_TITLE_ROWS]):
+                return LiquidsTable(found, decimal, mixture).read()
             own = _respelled(found)
             return despite_correlated(lambda unread: _MixtureTable(own, decimal, mixture, unread).read_mixture())
         from jaxeos.data.thermoml.reader import read_thermoml_mixture
@@ -52,6 +56,10 @@ def read_mixture_measurements(
 
     data = MixtureMeasurements.concatenate(map(read, opened))
     return replace(data, points=replace(data.points, notes=(*notes, *data.notes)))
+
+
+def _is_any_header(cells: list[str]) -> bool:
+    return is_header(_usual_header(cells)) or is_liquids_header(cells)
 
 
 def _respelled(sheet: Sheet) -> Sheet:
@@ -137,6 +145,8 @@ class _MixtureTable(MeasurementTable):
                     f"{where}: {quantity} belongs to one composition, but there are {' and '.join(letters)}"
                 )
             return [(letters[0], phase)]
+        if self.kind and name_key(self.kind.cell(row)) in ("lle", "liquidliquid"):
+            raise FileError(f"{where}, {self.kind}: two liquids need a table of their own, with x1_I and x1_II")
         if self.kind and (kind := self.kind.cell(row)) and len(letters) == 1:
             phase = next((own for own, words in _KINDS.items() if name_key(kind) in words), "")
             if not phase:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,39 @@ def despite_correlated(read: Callable[[Sequence[str]], Data]) -> Data:
         return with_points(data, notes=(*data.notes, f"{error}; so none of {', '.join(CORRELATED)} is read from it"))
 
 
-class MeasurementTable(Table):
+class PointTable(Table):
+    """What every table of measurements has beside its values."""
+
+    def state_variable(self, rows: list[Row], role: str, *, optional: bool = False) -> Floats:
+        column = self.columns[role]
+        return self.in_si(self.numbers(rows, column, optional=optional), column.heading.unit, KIND_OF[role], column)
+
+    def origins(self, rows: list[Row]) -> dict[str, Any]:
+        """The fields of `Measurements` that say whence each row comes, and how much it counts."""
+        column, default_source = self.columns.get("weight"), Path(self.sheet.path).name + self.sheet.suffix
+        weight = self.numbers(rows, column, optional=True) if column else np.ones(len(rows))
+        return {
+            "weight": np.where(np.isnan(weight), 1.0, weight),
+            "source": np.array([self._source(row) or default_source for row in rows], dtype=np.str_),
+            "file": np.full(len(rows), self.name),
+            "row": np.array([row.number for row in rows], dtype=np.int64),
+        }
+
+    def all_notes(self, read: Sequence[Column] = ()) -> list[str]:
+        """`read` are the columns that have no role in the layout and were read all the same."""
+        ignored = [c for c in self.layout.ignored if c.header or any(c.cell(row) for row in self.layout.body)]
+        ignored = [column for column in ignored if column not in read]
+        return [f"{self.name}: ignored {', '.join(map(str, ignored))}"] * bool(ignored) + self.row_notes()
+
+    def _source(self, row: Row) -> str:
+        column = self.columns.get("source")
+        source = " ".join(column.cell(row).split()) if column else ""
+        if len(source) > MAX_SOURCE_LENGTH:
+            raise FileError(f"{self.place(row, column)}: longer than {MAX_SOURCE_LENGTH} characters")
+        return unicodedata.normalize("NFC", source)
+
+
+class MeasurementTable(PointTable):
     def __init__(self, sheet: Sheet, decimal: str | None, molar_mass: float | None, unread: Sequence[str]) -> None:
         """The quantities in `unread` are treated as unknown."""
         layout, self.quantities = measurement_layout(sheet, unread), [own for own in QUANTITIES if own not in unread]
@@ -73,7 +106,7 @@ class MeasurementTable(Table):
             self.note("skipped above the header", row)
         rows = self._rows_of_fluid(self.data_rows(), compound)
         entries = Measurements.concatenate([self._entries(*group) for group in self._groups(rows)])
-        notes = self._all_notes()
+        notes = list(dict.fromkeys(self.all_notes([column for column, _ in self.shared.values()]) + self.notes))
         if not len(entries):
             raise FileError(
                 "; ".join([f"{self.name}: no measured values below row {self.layout.header.number}", *notes])
@@ -153,28 +186,19 @@ class MeasurementTable(Table):
         numbers = self.numbers(rows, values)
         with within(self.place(*unit_place), FileError):
             value = convert(numbers, heading.unit, KIND_OF[quantity], molar_mass=self.molar_mass)
-        weight = self.numbers(rows, places["weight"], optional=True) if "weight" in places else np.ones(count)
-        default_source = Path(self.sheet.path).name + self.sheet.suffix
         entries = Measurements(
             quantity=np.full(count, quantity),
-            T=self._state_variable(rows, "T"),
-            p=self._state_variable(rows, "p") if quantity in AT_T_AND_P else np.full(count, np.nan),
+            T=self.state_variable(rows, "T"),
+            p=self.state_variable(rows, "p") if quantity in AT_T_AND_P else np.full(count, np.nan),
             value=value,
             u=self._uncertainties(rows, places["u"], heading, value) if "u" in places else np.full(count, np.nan),
-            weight=np.where(np.isnan(weight), 1.0, weight),
-            source=np.array([self._source(row) or default_source for row in rows], dtype=np.str_),
             phase=np.array([self._phase(row) for row in rows], dtype=np.str_),
-            file=np.full(count, self.name),
-            row=np.array([row.number for row in rows], dtype=np.int64),
             shared={name: self._shared_error(rows, *place, heading, value) for name, place in self.shared.items()},
+            **self.origins(rows),
         )
         places.setdefault("u", values)
         with within("", FileError):
             return validated(entries, lambda index, field: self.place(rows[index], places[field]))
-
-    def _state_variable(self, rows: list[Row], role: str) -> Floats:
-        column = self.columns[role]
-        return self.in_si(self.numbers(rows, column), column.heading.unit, KIND_OF[role], column)
 
     def _uncertainties(self, rows: list[Row], column: Column, measured: Heading, value: Floats) -> Floats:
         numbers = self.numbers(rows, column, optional=True, percent=True)
@@ -202,19 +226,6 @@ class MeasurementTable(Table):
             return relative * numbers * np.abs(value)
         return self.in_si(numbers, unit, KIND_OF[measured.role], column, difference=True)
 
-    def _source(self, row: Row) -> str:
-        column = self.columns.get("source")
-        source = " ".join(column.cell(row).split()) if column else ""
-        if len(source) > MAX_SOURCE_LENGTH:
-            raise FileError(f"{self.place(row, column)}: longer than {MAX_SOURCE_LENGTH} characters")
-        return unicodedata.normalize("NFC", source)
-
     def _phase(self, row: Row) -> str:
         cell = self.columns["phase"].cell(row) if "phase" in self.columns else ""
         return "" if not cell or is_placeholder(cell) else _PHASES.get(name_key(plain_text(cell)), cell[:40])
-
-    def _all_notes(self) -> list[str]:
-        ignored = [c for c in self.layout.ignored if c.header or any(c.cell(row) for row in self.layout.body)]
-        ignored = [column for column in ignored if not shared_error(column.header)]
-        notes = [f"{self.name}: ignored {', '.join(map(str, ignored))}"] if ignored else []
-        return list(dict.fromkeys(notes + self.row_notes() + self.notes))

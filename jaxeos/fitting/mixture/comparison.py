@@ -11,7 +11,8 @@ from jaxeos.data.mixture_set import MixtureMeasurements, with_points
 from jaxeos.data.quantities import CORRELATED, positions
 from jaxeos.errors import quiet_states
 from jaxeos.fitting.comparison import BaseComparison
-from jaxeos.fitting.mixture.predictions import MixturePoints, calculate
+from jaxeos.fitting.mixture.predictions import MixturePoints, calculate, taken
+from jaxeos.fitting.mixture.unmeasured import completed
 from jaxeos.fitting.observations import Observations, miss
 
 
@@ -41,10 +42,11 @@ def in_order_of(mixture: Mixture, data: object) -> MixtureMeasurements:
     """The data with a column for each of the mixture's components. They may have been made for some of them."""
     wanted = "MixtureMeasurements: use read_mixture_measurements or MixtureMeasurements.of"
     data = check_type("the data of a mixture", data, MixtureMeasurements, wanted)
-    x = np.zeros((len(data), len(mixture.names)))
-    for name, column in zip(data.names, data.x.T, strict=True):
-        x[:, position(mixture.names, name)] += column
-    return MixtureMeasurements(mixture.names, data.points, x / x.sum(axis=1, keepdims=True))
+    places = np.array([position(mixture.names, name) for name in data.names])
+    x, other = (
+        own @ np.eye(len(mixture.names))[places] / own.sum(axis=1, keepdims=True) for own in (data.x, data.other)
+    )
+    return MixtureMeasurements(mixture.names, data.points, x, np.where(data.solute < 0, -1, places[data.solute]), other)
 
 
 def observed(mixture: Mixture, data: MixtureMeasurements, uncertainty: Mapping[str, float]) -> Observations:
@@ -59,11 +61,14 @@ def on_branches(mixture: Mixture, data: MixtureMeasurements, observations: Obser
     """Each point is a liquid or a vapour as stated, or else as its value shows. A density's shows it in any case."""
     own, saturated = data.points, data.points.quantity == "p_sat"
     is_liquid = np.where(saturated, own.phase != "vapor", own.phase == "liquid")
-    points = MixturePoints(
-        positions(own.quantity), saturated, own.T, np.where(saturated, own.value, own.p), data.x, is_liquid
-    )
+    solute, is_measured = 1.0 * (data.solute[:, None] == np.arange(len(data.names))), ~np.isnan(data.other[:, 0])
+    where = own.T, np.where(saturated, own.value, own.p), data.x, is_liquid
+    other = np.where(is_measured[:, None], data.other, data.x)
+    points = MixturePoints(positions(own.quantity), saturated, *where, solute, other, is_measured)
+    if (rows := points.has_two_liquids).any():
+        points.p[rows], other[rows] = completed(mixture, taken(points, rows))
     rows = ~saturated & ((own.phase == "") | (own.quantity == "rho"))
-    undecided = MixturePoints(*(column[rows] for column in points))
+    undecided = taken(points, rows)
     liquid, vapor = (
         miss(calculate(mixture, undecided._replace(is_liquid=np.full(rows.sum(), side)))[0], observations.values[rows])
         for side in (True, False)

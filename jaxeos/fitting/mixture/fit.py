@@ -11,12 +11,14 @@ from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
 from jaxeos.bundled import Document
 from jaxeos.data.mixture_set import with_points
+from jaxeos.data.quantities import SOLUBILITY
 from jaxeos.errors import DataError
 from jaxeos.fitting.checkpoint import Checkpoint, FitState, fingerprint, rounded
 from jaxeos.fitting.driver import Fit
 from jaxeos.fitting.mixture.comparison import MixtureComparison, compare_mixture, observed, on_branches
-from jaxeos.fitting.mixture.objective import AbsoluteObjective, MixtureObjective
-from jaxeos.fitting.mixture.parameters import FreeParameters
+from jaxeos.fitting.mixture.objective import AbsoluteObjective, MixtureObjective, SplittingObjective
+from jaxeos.fitting.mixture.parameters import FreeParameters, met_together
+from jaxeos.fitting.mixture.predictions import calculate
 from jaxeos.fitting.mixture.recipe import MixtureRecipe
 from jaxeos.fitting.objective import Weights
 from jaxeos.fitting.optimizer import Minimum, TrialPoint
@@ -26,6 +28,7 @@ from jaxeos.fitting.result import BaseResult
 from jaxeos.fitting.uncertainty import coefficients, covariance_of
 
 _REWEIGHTINGS = 3
+_SPLITTINGS, _SPLITTING_STEPS, _SPLITTING_TOLERANCE = 3, 20, 1e-2
 _TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-6, 1e-9
 _MOST_UNSOLVED = 0.2
 _WORST_MEDIAN_PERCENT = 25.0
@@ -52,7 +55,7 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
     def __init__(self, recipe: MixtureRecipe) -> None:
         self.recipe, self.data = recipe, with_points(recipe.data, weight=recipe.point_weights())
         self.is_absolute, counted = recipe.objective == "T-and-p", self.data.points.weight > 0
-        self.free = FreeParameters(recipe.mixture, self.data.x[counted], recipe.free)
+        self.free = FreeParameters(recipe.mixture, met_together(self.data[counted]), recipe.free)
         check_size("free parameters", count := len(self.free.start), MAX_FREE)
         if counted.sum() < count:
             raise DataError(f"{count} parameters cannot be fitted to {counted.sum()} points; name fewer in `free`")
@@ -65,7 +68,23 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
             self.reweigh(objective := self._objective(), objective.start(), fitted=False)
 
         one_round = partial(self.rounds, self._objective, 1, _TOLERANCE)
-        return [] if self.is_absolute else [("fitting", weigh_start), *[("fitting", one_round)] * _REWEIGHTINGS]
+        stages = [("fitting", weigh_start), *[("fitting", one_round)] * _REWEIGHTINGS]
+        if SOLUBILITY in self.data.counts:
+            stages.insert(0, ("splitting the liquid", self._split))
+        return [] if self.is_absolute else stages
+
+    def _split(self) -> None:
+        """Move the parameters as little as gives two liquids wherever two were measured."""
+        for _ in range(_SPLITTINGS):
+            points = on_branches(mixture := self.free.applied(self.state.estimate), self.data, self.observations)
+            whole = points.has_two_liquids & np.isnan(calculate(mixture, points)[0]) & (self.data.points.weight > 0)
+            if not whole.any():
+                return
+            weights = Weights(np.ones(len(whole)), independence=1.0 * whole)
+            objective = SplittingObjective(
+                self.free, self.state.estimate, points, self.observations, weights, "squares"
+            )
+            self.minimize(objective, _SPLITTING_TOLERANCE, _SPLITTING_STEPS)
 
     def converge(self) -> tuple[MixtureObjective, Minimum]:
         objective = self._objective()
@@ -89,7 +108,13 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
 
         recipe, mixture = self.recipe, self.free.mixture
         groups = [terms for own in getattr(mixture.rule, "departures", ()) for terms in own.terms]
-        form = [mixture.model, type(mixture.rule).__name__, [getattr(own, key, ()) for own in groups for key in "dl"]]
+        form: list[object] = [
+            mixture.model,
+            type(mixture.rule).__name__,
+            [getattr(own, key, ()) for own in groups for key in "dl"],
+        ]
+        if SOLUBILITY in self.data.counts:
+            form += [rounded(self.data.other), self.data.solute.tolist()]
         choices = form, self.free.paths, rounded(self.data.x), recipe.objective, recipe.loss
         equations = replace(mixture, components=tuple(own.bare() for own in mixture.components))  # type: ignore[misc]
         identity = fingerprint(self.observations, values_of(equations), choices)
@@ -110,6 +135,11 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
         comparison, warnings = MixtureComparison(self.data, values[0] / observations.to_molar), []
         if unsolved := int(np.isnan(comparison.calculated).sum()):
             warnings.append(f"The model has no state at {unsolved} of the points; deviations.csv marks them.")
+        if (own := comparison.statistics().get(SOLUBILITY)) and own.median_percent > _WORST_MEDIAN_PERCENT:
+            warnings.append(
+                f"Half the solubilities are missed by more than {own.median_percent:.3g} %. One parameter seldom suits "
+                "both liquids: free more, or fit the liquid that matters. Check the order of the components too."
+            )
         if loose := np.array(free.labels)[errors >= scales].tolist():
             warnings.append(f"The data do not determine {', '.join(loose)}. Do not trust the model away from them.")
         return MixtureFitResult(
@@ -130,6 +160,6 @@ def _failure(fitted: MixtureComparison) -> str:
     for name, own in fitted.statistics().items():
         if own.unsolved > _MOST_UNSOLVED * (own.n + own.unsolved):
             return f"the model has no state at {own.unsolved} of the {own.n + own.unsolved} points of {name}"
-        if own.median_percent > _WORST_MEDIAN_PERCENT:
+        if own.median_percent > _WORST_MEDIAN_PERCENT and name != SOLUBILITY:
             return f"{name} is missed by {own.median_percent:.3g} %; check the units and the order of the components"
     return ""

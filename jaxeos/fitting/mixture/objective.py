@@ -13,12 +13,14 @@ from jaxeos.fitting.weighting import LOSSES, neighbour_weights
 # The sum of absolute values is counted in these units, and its kinks are rounded over a thousandth of one.
 _UNIT = 1e-4
 _PRESSURE_SHARE = 0.1
+# A miscibility is pushed this far below zero, and counted in these units.
+_MARGIN, _MISCIBILITY_UNIT = 0.02, 1e-3
 
 
 class MixtureObjective(Objective):
     """Least squares. A trial's context is the mixture, and for each of `unknowns` the values and the states."""
 
-    unknowns = "p"
+    unknowns: tuple[str, ...] = ("p",)
 
     def __init__(
         self,
@@ -53,7 +55,8 @@ class MixtureObjective(Objective):
             predictions.jacobian(mixture, self.free.positions, self._points, own, unknown)
             for unknown, own in zip(self.unknowns, states, strict=True)
         ]
-        return self._residuals(np.concatenate(values))[1][:, None] * np.vstack(blocks), np.zeros((0, len(trial.x)))
+        slopes = np.nan_to_num(self._residuals(np.concatenate(values))[1])  # a logarithm has none without a value
+        return slopes[:, None] * np.vstack(blocks), np.zeros((0, len(trial.x)))
 
     def metric(self, jacobian: Floats) -> Floats:
         """The floor holds a parameter that has no effect yet, such as the exponent of a term with n = 0."""
@@ -68,10 +71,20 @@ class MixtureObjective(Objective):
         return Weights(self.scatter(residuals, leverages(self.linearized(trial)[0])), independence=independence)
 
 
+class SplittingObjective(MixtureObjective):
+    """Makes the model split where two liquids were measured. Until it does, no solubility can tell it the way."""
+
+    unknowns = ("miscibility",)
+
+    def _residuals(self, values: Floats) -> tuple[Floats, Floats]:
+        excess = values + _MARGIN
+        return np.maximum(excess, 0) / _MISCIBILITY_UNIT, (excess > 0) / _MISCIBILITY_UNIT
+
+
 class AbsoluteObjective(MixtureObjective):
     """Σ(|ΔT|/T + 0.1 |Δp|/p) over bubble and dew points: each has a second residual, for its T."""
 
-    unknowns = "pT"
+    unknowns = ("p", "T")
 
     def _residuals(self, values: Floats) -> tuple[Floats, Floats]:
         measured = np.concatenate([self._points.p, self._points.T])

@@ -13,6 +13,7 @@ import numpy as np
 from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
+from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.errors import ArgumentError, DataError
 from jaxeos.fitting.parameters import field_of, named_by, names_of, values_of, with_values
 from jaxeos.models.coefficients import as_floats
@@ -47,6 +48,11 @@ class FreeParameters:
 
     def applied(self, values: Floats) -> Mixture:
         return eqx.tree_at(lambda own: own.rule, self.mixture, with_values(self.mixture.rule, values, self.positions))
+
+
+def met_together(data: MixtureMeasurements) -> Floats:
+    """For each point, above zero for the components of all its phases."""
+    return data.x + np.nan_to_num(data.other)
 
 
 def measured_pairs(x: Floats) -> list[tuple[int, int]]:

@@ -1,7 +1,7 @@
 """What a mixture gives for each measured point. Fits and training use the mixture solvers through this file alone.
 
 Arrays have the states on their first axis. The `unknown` of a state is its density "rho" at T and p, or the "p" or "T"
-of a bubble or dew point.
+of a bubble or dew point, or the "x" of a liquid beside another.
 """
 
 from functools import partial
@@ -20,9 +20,10 @@ from jaxeos.api.mixture import Mixture, packed_surface
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.data.quantities import MolarScales, value_at
 from jaxeos.fitting.devices import compiled, computed
+from jaxeos.fitting.mixture import liquids
 from jaxeos.fitting.parameters import values_of, with_values
-from jaxeos.models.mixture.algebra import weighted
-from jaxeos.numerics.implicit import Unknowns, implicit_root
+from jaxeos.models.mixture.algebra import total, weighted
+from jaxeos.numerics.implicit import implicit_root
 from jaxeos.numerics.loops import repeat
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
@@ -39,6 +40,7 @@ _TRIVIAL = 1e-3  # phases that differ by less are one
 class MixturePoints(NamedTuple):
     """`quantity` is a position in the table of quantities. `is_liquid` is said of the phase with composition x.
 
+    Of two liquids, `solute` marks the component whose fraction counts, and the rest are as in `TwoLiquids`.
     The arrays are NumPy's outside compiled code, and JAX's within.
     """
 
@@ -48,52 +50,72 @@ class MixturePoints(NamedTuple):
     p: Any
     x: Any
     is_liquid: Any
+    solute: Any
+    other: Any
+    is_measured: Any
+
+    @property
+    def has_two_liquids(self) -> Any:
+        return self.solute.sum(axis=-1) > 0
+
+    @property
+    def liquids(self) -> liquids.TwoLiquids:
+        return liquids.TwoLiquids(self.T, self.p, self.x.T, self.other.T, self.is_measured)
 
 
-def calculate(mixture: Mixture, points: MixturePoints, saturated_as: str = "p") -> tuple[Floats, MixtureSolution]:
-    """The molar values, NaN where there is no such state, and the states."""
+def calculate(mixture: Mixture, points: MixturePoints, sought: str = "p") -> tuple[Floats, MixtureSolution]:
+    """The molar values, NaN where there is no such state, and the states.
+
+    `sought` is the "p" or the "T" of bubble and dew points, or "miscibility" for that of two liquids and nothing else.
+    """
     packed, count = packed_surface(mixture), len(points.T)
     values, T, p, q = np.full((4, count), np.nan)
     nothing: Any = T, p, np.full((count, 2), np.nan), np.zeros(points.x.shape), q, np.zeros(count, np.int32)
     states = MixtureSolution(*nothing)
-    for unknown, rows, own in _by_unknown(points, saturated_as):
+    for unknown, rows, own in _by_unknown(points, sought):
         found = computed(_solve, packed, own, unknown=unknown)
         for whole, part in zip(*map(jax.tree.leaves, (states, found)), strict=True):
             whole[rows] = part
-        if unknown == "rho":
-            values[rows] = computed(_value, packed, own, found, unknown=unknown)
-        else:
+        if unknown in ("T", "p"):
             values[rows] = np.where(found.ok, getattr(found, unknown), np.nan)
+        else:
+            values[rows] = computed(_value, packed, own, found, unknown=unknown)
     return values, states
 
 
-def jacobian(
-    mixture: Mixture, free: Indices, points: MixturePoints, states: MixtureSolution, saturated_as: str
-) -> Floats:
+def jacobian(mixture: Mixture, free: Indices, points: MixturePoints, states: MixtureSolution, sought: str) -> Floats:
     """The derivative of each value in the parameters at these positions of the rule; zero where there is no value."""
     slopes, model = np.zeros((len(points.T), len(free))), (pack(mixture), values_of(mixture.rule)[free])
-    for unknown, rows, own in _by_unknown(points, saturated_as):
-        slopes[rows] = compiled(_slopes, model, own, _taken(states, rows), unknown=unknown, free=tuple(free.tolist()))
+    for unknown, rows, own in _by_unknown(points, sought):
+        slopes[rows] = compiled(_slopes, model, own, taken(states, rows), unknown=unknown, free=tuple(free.tolist()))
     return np.nan_to_num(slopes)
 
 
-def followed(mixture: Mixture, points: MixturePoints, start: MixtureSolution, *, has_saturation: bool) -> Array:
+def followed(
+    mixture: Mixture, points: MixturePoints, start: MixtureSolution, *, has_saturation: bool, has_liquids: bool
+) -> Array:
     """The values as a JAX function of the mixture. Bubble and dew points are followed from where they were."""
-    packed, single = packed_surface(mixture), points._replace(p=jnp.where(points.saturated, jnp.nan, points.p))
+    packed, paired = packed_surface(mixture), points.has_two_liquids
+    single = points._replace(p=jnp.where(points.saturated | paired, jnp.nan, points.p))
     at = partial(over_rows, rank=points.T.ndim)
     values = at(_value, packed, points, at(_solve, *frozen((packed, single)), unknown="rho"), unknown="rho")
     if has_saturation:
         states = at(_saturation_near, *frozen((packed, points, start)))
         values = jnp.where(points.saturated, at(_value, packed, points, states, unknown="p"), values)
+    if has_liquids:
+        states = at(_solve, *frozen((packed, points)), unknown="x")
+        values = jnp.where(paired, at(_value, packed, points, states, unknown="x"), values)
     return values
 
 
-def _by_unknown(points: MixturePoints, saturated_as: str) -> list[tuple[str, Mask, MixturePoints]]:
-    parts = ("rho", ~points.saturated), (saturated_as, points.saturated)
-    return [(unknown, rows, _taken(points, rows)) for unknown, rows in parts if rows.any()]
+def _by_unknown(points: MixturePoints, sought: str) -> list[tuple[str, Mask, MixturePoints]]:
+    paired = points.has_two_liquids
+    parts = {"rho": ~points.saturated & ~paired, sought: points.saturated, "x": paired}
+    parts = {sought: paired} if sought == "miscibility" else parts
+    return [(unknown, rows, taken(points, rows)) for unknown, rows in parts.items() if rows.any()]
 
 
-def _taken(tree: Tree, rows: Mask) -> Tree:
+def taken(tree: Tree, rows: Mask) -> Tree:
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
@@ -104,6 +126,12 @@ def _givens(unknown: str, points: MixturePoints) -> dict[str, Array]:
 def _solve(surface: Surface, points: MixturePoints, *, unknown: str) -> MixtureSolution:
     if unknown == "rho":
         return on_branch(surface, points.T, points.p, points.x.T, points.p > 0, points.is_liquid).transposed()
+    if unknown == "x":
+        return liquids.split(surface, points.liquids, points.has_two_liquids).transposed()
+    if unknown == "miscibility":
+        rho, found = liquids.densities(surface, points.liquids, points.has_two_liquids)
+        status = code(found, Status.OK, Status.NO_SOLUTION)
+        return MixtureSolution(points.T, points.p, rho, 0 * points.x.T, 0 * points.T, status).transposed()
     (name, given), (_, q) = _givens(unknown, points).items()
     return MixtureFlash((name, "q"), seeks_second_liquid=False).search(surface, (given, q, points.x)).transposed()
 
@@ -128,21 +156,23 @@ def _saturation_near(surface: Surface, points: MixturePoints, start: MixtureSolu
 def _value(surface: Surface, points: MixturePoints, states: MixtureSolution, *, unknown: str) -> Array:
     """Differentiable in the surface."""
     x, states = points.x.T, states.transposed()
+    if unknown == "x":
+        return jnp.where(
+            states.ok, total(points.solute.T * liquids.first_liquid(surface, points.liquids, states)), jnp.nan
+        )
+    if unknown == "miscibility":
+        value = liquids.miscibility(surface, points.liquids, jnp.where(states.ok, states.rho, 1.0))
+        return jnp.where(states.ok, value, jnp.nan)
     if unknown != "rho":
         T, p, *_ = assembly.coexisting(surface, _givens(unknown, points), x, states, states.two_phase)
         return jnp.where(states.ok, T if unknown == "T" else p, jnp.nan)
     # A thin gas stands in for a state that does not exist, so that no NaN reaches a gradient.
     (rho,) = implicit_root(
-        _pressure_miss, (jnp.where(states.ok, states.rho[0], 1.0),), (surface, points.T, points.p, x)
+        liquids.pressure_miss, (jnp.where(states.ok, states.rho[0], 1.0),), (surface, points.T, points.p, x)
     )
     point = surface.point(points.T, rho, x)[0]
     values = value_at(points.quantity, point, MolarScales(weighted(x, surface.molar_mass), jnp.ones_like(rho)))
     return jnp.where(states.ok & point.stable, values, jnp.nan)
-
-
-def _pressure_miss(root: Unknowns, parameters: tuple[Surface, Array, Array, Array]) -> Unknowns:
-    surface, T, p, x = parameters
-    return (surface.excess_over("p", p, T, root[0], x, surface.slopes(T, root[0], x)),)
 
 
 def _slopes(

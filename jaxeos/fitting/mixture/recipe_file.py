@@ -13,7 +13,7 @@ from jaxeos.checks import check_choice
 from jaxeos.data.mixture_set import MixtureMeasurements, with_points
 from jaxeos.data.tables.mixture_reader import read_mixture_measurements
 from jaxeos.errors import FileError, within
-from jaxeos.fitting.mixture.parameters import measured_pairs
+from jaxeos.fitting.mixture.parameters import measured_pairs, met_together
 from jaxeos.fitting.mixture.recipe import MixtureRecipe
 from jaxeos.fitting.recipe_file import TOP_LEVEL, beside, named_fluid, read_data, read_options, terms_of
 from jaxeos.models.mixture.multifluid import ESTIMATES
@@ -29,7 +29,7 @@ def mixture_recipe(document: Document, folder: Path) -> MixtureRecipe:
         mixture = _mixture(table, start, folder)
     data, validation = read_data(document, folder, partial(_measurements, mixture))
     estimated = [pair for pair in combinations(range(len(mixture.names)), 2) if _is_estimated(mixture, pair)]
-    fitted = measured_pairs(data.x)
+    fitted = measured_pairs(met_together(data))
     reference = None if set(estimated) & set(fitted) else mixture
     mixture = _with_terms(_afresh(mixture, fitted, start) if start in ESTIMATES else mixture, document)
     if estimated:

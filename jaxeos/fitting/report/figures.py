@@ -59,6 +59,27 @@ def deviations(comparison: BaseComparison) -> str:
     return address(figure)
 
 
+def solubilities(comparison: BaseComparison[MixtureMeasurements]) -> str:
+    """The measured and the calculated values against T, and their ratio, for each solute in each solvent."""
+    data, names = comparison.data, np.array(comparison.data.names)
+    branches = np.char.add(np.char.add(names[data.solute], " in "), names[data.x.argmax(axis=1)])
+    figure, (values, ratios) = panels(2, height=3.8)
+    T, measured, labels = data.points.T, data.points.value, list(dict.fromkeys(branches.tolist()))[:_LEGEND_SOURCES]
+    handles = values.plot(T, comparison.calculated, "_", color="black", ms=7, zorder=3)
+    for number, label in enumerate(dict.fromkeys(branches.tolist())):
+        rows = branches == label
+        handles += values.plot(T[rows], measured[rows], **source_style(number))
+        ratios.plot(T[rows], measured[rows] / comparison.calculated[rows], **source_style(number))
+    ratios.axhline(1, color="black", lw=0.8)
+    values.set(xlabel="T / K", ylabel="mole fraction", yscale="log")
+    ratios.set(xlabel="T / K", ylabel="measured / fit", yscale="log")
+    for own in (values, ratios):
+        if (ends := own.get_ylim())[1] < 100 * ends[0]:
+            plain_ticks(own.yaxis)
+    add_legend(figure, handles[: len(labels) + 1], ["the fit", *labels])
+    return address(figure)
+
+
 def _composition(names: tuple[str, ...], x: Floats) -> str:
     """In a binary, the first component's fraction to a tenth; among more, which are present."""
     if len(names) == 2:

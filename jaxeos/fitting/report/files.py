@@ -41,6 +41,8 @@ def _deviations(result: BaseResult) -> str:
     fractions, held_out = {}, {}
     if isinstance(data, MixtureMeasurements):
         fractions = {f"x({name})": column for name, column in zip(data.names, data.x.T, strict=True)}
+        if (data.solute >= 0).any():
+            fractions["solute"] = np.array([*data.names, ""])[data.solute]
         if result.held_out is not None:
             held_out["held out [%]"] = percent = np.full(len(data), np.nan)
             percent[np.isin(points.source, result.held_out.data.points.source)] = result.held_out.deviation_percent

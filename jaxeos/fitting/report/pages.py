@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from jaxeos.arrays import Floats
 from jaxeos.data.mixture_set import points_of
-from jaxeos.data.quantities import QUANTITIES
+from jaxeos.data.quantities import QUANTITIES, SOLUBILITY
 from jaxeos.errors import Error
 from jaxeos.fitting.comparison import BaseComparison, Statistics
 from jaxeos.fitting.pure.acoustic import AcousticIsotherm, acoustic_isotherms
@@ -26,6 +26,7 @@ from jaxeos.models.terms import GaussianTerms, PowerTerms
 _TITLES = {name: own.title for name, own in QUANTITIES.items()} | {
     "p_bubble": "Bubble pressure",
     "p_dew": "Dew pressure",
+    SOLUBILITY: "Solubility",
 }
 _MOST_ROWS = 200
 
@@ -93,7 +94,9 @@ def _sections(
                 is_inside = np.abs(data.value - own.calculated) <= figures.COVERAGE * predicted[members]
                 more["inside the equation's 95 % interval"] = 100 * is_inside.mean()
             table.append((source, data.T.min(), data.T.max(), Statistics.of(own.deviation_percent), more))
-        if predicted is None:
+        if name == SOLUBILITY:
+            figure = figures.solubilities(comparison[rows])
+        elif predicted is None:
             figure = figures.deviations(comparison[rows])
         else:
             figure = figures.validation(comparison[rows], predicted[rows], f"{name} / ({QUANTITIES[name].unit})")
