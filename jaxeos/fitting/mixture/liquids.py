@@ -17,7 +17,7 @@ from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
 from jaxeos.solvers.mixture import assembly, equilibrium
 from jaxeos.solvers.mixture.density import density
-from jaxeos.solvers.mixture.phases import MixtureSolution, compositions
+from jaxeos.solvers.mixture.solution import MixtureSolution, compositions
 
 _TRACE = 1e-12  # stands in for a fraction that was measured as zero in one liquid
 _STARTS = (6.0, 3.0, 1.0, 0.3)  # the largest ln K of each. From outside, Newton's method closes in on the gap
