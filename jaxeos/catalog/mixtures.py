@@ -42,7 +42,8 @@ def mixture(
     `model` is "multifluid" (the reference equations), "GERG-2008", "PR", "SRK" or "PC-SAFT"; or your own
     αr(T, rho_molar, x) of one state, as a function or an Equinox module, to which the components lend their ideal parts
     and molar masses. `pairs` gives parameters in the place of the bundled ones, as
-    {("R32", "R125"): {"gamma_T": 1.04}}. `estimate` is the rule for pairs that have none.
+    {("R32", "R125"): {"gamma_T": 1.04}}. `estimate` is the rule for pairs that have none. Without either, ammonia +
+    water is by its own model, "IAPWS-2001".
     """
     if isinstance(components, os.PathLike) or (isinstance(components, str) and fluids.is_path(components)):
         if pairs or estimate or not (isinstance(model, str) and model == "multifluid"):
@@ -59,6 +60,8 @@ def mixture(
         constants = cubics.constants if isinstance(model, MixingRule) else cubics.rough_constants
         return building.joined(model, own, [constants(each) for each in own], pairs or {}, **labels)
     model = model_name(model)
+    if model == "multifluid" and not (pairs or estimate):
+        model = named_models.default_model(members)
     return _named(model, MODELS[model].parts(members, pairs or {}, rule), labels)
 
 

@@ -1,6 +1,6 @@
 """The bundled models of mixtures by their names, and how each finds its components and their pairs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache, partial
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from jaxeos.formats import fluid_file, mixture_file
 from jaxeos.models.cubic import CriticalConstants, kind_of
 from jaxeos.models.documents import terms_from
 from jaxeos.models.equation import GAS_CONSTANT
+from jaxeos.models.mixture import ammonia_water
 from jaxeos.models.mixture.multifluid import Multifluid, estimated_pair
 from jaxeos.models.mixture.one_fluid import OneFluid
 from jaxeos.models.mixture.residual import MixingRule
@@ -39,28 +40,38 @@ class NamedModel(NamedTuple):
     """`rule.neutral` makes the rule. A mixture file holds the model's name, its components and what `pair` gives.
 
     `parts` takes the components and the pairs as the user gave them, and the rule for estimating unknown pairs.
+    `default_for` names the fluids of which this is the default model, since the multifluid one lacks their pair.
     """
 
     rule: type[MixingRule]
     parts: Callable[[list[Any], Records, str | None], Parts]
     other_names: tuple[str, ...] = ()
+    default_for: tuple[str, ...] = ()
 
 
-def of_references(
-    members: list[Any], given: Records, _: str | None = None, *, equations: Mapping[str, str] | None = None
-) -> Parts:
-    """With no bundled pairs. For the name of a fluid, `equations` may have that of another equation of it."""
-    own = [
-        as_pure(each if isinstance(each, Fluid) else (equations or {}).get(as_pure(each).name, each))
-        for each in members
-    ]
-    return Parts(own, list(map(cubics.constants, own)), given)
+def of_formulation(module: Any, members: list[Any], given: Records, _: str | None = None) -> Parts:
+    """Of a model that is one file for certain fluids.
+
+    The module has its `SOURCE` and `GAS_CONSTANT`, the `EQUATIONS` that it takes for the fluids' names, and
+    `as_component`, which gives what it changes in each. A fluid that is given as an object stays as it is.
+    """
+    components, constants = [], []
+    for member in members:
+        own = as_pure(member)
+        if not isinstance(member, Fluid) and (name := own.name) in module.EQUATIONS:
+            own = fluids.fluid(module.EQUATIONS[name])
+            components.append(own.replace(**module.as_component(name, own)))
+        else:
+            components.append(own)
+        constants.append(cubics.constants(own))
+    sources = {pair: {"source": module.SOURCE} for pair in combinations(range(len(members)), 2)}
+    return Parts(components, constants, given or sources, module.GAS_CONSTANT)
 
 
 def of_multifluid(members: list[Any], given: Records, estimate: str | None) -> Parts:
     own = list(map(as_pure, members))
     records = _records("multifluid", own, given, estimate)
-    return of_references(own, records)
+    return Parts(own, list(map(cubics.constants, own)), records)
 
 
 def of_gerg(members: list[Any], given: Records, estimate: str | None) -> Parts:
@@ -104,7 +115,18 @@ MODELS = {
     "PR": NamedModel(OneFluid, partial(of_cubics, "PR"), ("Peng-Robinson",)),
     "SRK": NamedModel(OneFluid, partial(of_cubics, "SRK"), ("Soave-Redlich-Kwong",)),
     "PC-SAFT": NamedModel(PCSAFTRule, of_pcsaft, ("PCP-SAFT",)),
+    "IAPWS-2001": NamedModel(
+        ammonia_water.AmmoniaWater,
+        partial(of_formulation, ammonia_water),
+        ("Tillner-Roth-Friend",),
+        ammonia_water.NAMES,
+    ),
 }
+
+
+def default_model(members: list[Any]) -> str:
+    names = sorted(bundled.name_of(own) or "" if isinstance(own, str) else "" for own in members)
+    return next((name for name, own in MODELS.items() if sorted(own.default_for) == names), "multifluid")
 
 
 def as_fluid(member: Any) -> Fluid:

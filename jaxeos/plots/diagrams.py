@@ -23,6 +23,7 @@ from jaxeos.plots.levels import round_levels
 from jaxeos.plots.region import FluidRegion, MixtureRegion, Region
 from jaxeos.properties.state import State
 from jaxeos.properties.status import Phase
+from jaxeos.runtime import calorics
 
 Isolines = Mapping[str, BatchLike | None] | Iterable[str] | None
 
@@ -47,6 +48,7 @@ KINDS = {
     "pT": _Kind("T", "p", {"rho": 0.93, "s": 0.5}),
 }
 _UNITS = {"p": "MPa", "h": "kJ/kg", "s": "kJ/(kg K)"}
+_CALORIC = {"h", "s"}
 _LOGARITHMIC = ("p", "v")
 # Colours that colour-blind readers can tell apart (Okabe and Ito's), and dashes for print.
 _STYLES = {
@@ -90,6 +92,10 @@ def diagram(
     if states is not None:
         check_type("states", states, State, "what fluid.state returns")
     region = MixtureRegion(fluid, T, p) if isinstance(fluid, Mixture) else FluidRegion(fluid, T, p)
+    if isolines is None and region.without_heat_capacity:
+        families = {name: None for name in families if name not in _CALORIC}
+    for name in _CALORIC.intersection([layout.x, *families]):
+        calorics.refuse(region.without_heat_capacity, f"a diagram with {name}")
     if ax is None:
         from matplotlib import pyplot
 

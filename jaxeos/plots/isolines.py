@@ -36,11 +36,12 @@ class Isoline(NamedTuple):
 
 def trace(region: Region, name: str, levels: Floats, place: Callable[[State], Floats]) -> list[Isoline]:
     """`place` gives the states' positions in the picture, from 0 to 1 along each axis."""
+    running = "rho" if name == "p" and region.without_heat_capacity else RUNNING[name]
 
     def solve(line: np.ndarray, along: Floats) -> State:
         if name == "q":
             return region.on_quality_lines(levels[line], along)
-        return region.states(**{name: levels[line], RUNNING[name]: _running_values(region, name)(along)})
+        return region.states(**{name: levels[line], running: _running_values(region, running)(along)})
 
     line = np.repeat(np.arange(len(levels)), _FIRST_POINTS)
     along = np.tile(np.linspace(0, 1, _FIRST_POINTS), len(levels))
@@ -67,12 +68,12 @@ def _picked(states: State, index: np.ndarray) -> State:
 
 def _running_values(region: Region, name: str) -> Callable[[Floats], Floats]:
     """A map from 0...1 to the running variable."""
-    low, high = region.span(RUNNING[name])
-    if RUNNING[name] == "rho":  # wide enough to hold what lies between the region's samples
+    low, high = region.span(name)
+    if name == "rho":  # wide enough to hold what lies between the region's samples
         return lambda along: np.exp(np.interp(along, (0, 1), np.log((low / 1.1, high * 1.02))))
-    if RUNNING[name] == "p":
+    if name == "p":
         return lambda along: region.p[0] * (region.p[1] / region.p[0]) ** along
-    low, high = region.T if RUNNING[name] == "T" else (low - 0.02 * (high - low), high + 0.02 * (high - low))
+    low, high = region.T if name == "T" else (low - 0.02 * (high - low), high + 0.02 * (high - low))
     return lambda along: low + (high - low) * along
 
 

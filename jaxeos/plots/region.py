@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxeos.api.fluid import Fluid, melting_line_of
+from jaxeos.api.fluid import Fluid, lacking, melting_line_of
 from jaxeos.api.mixture import Mixture, packed_surface
 from jaxeos.arrays import Floats
 from jaxeos.checks import number_list
@@ -37,6 +37,10 @@ class Region:
     has_dome: bool
     glides: bool  # two phases fill an area of T and p
 
+    @property
+    def without_heat_capacity(self) -> list[str]:
+        return lacking(self.fluid.components if isinstance(self.fluid, Mixture) else [self.fluid])
+
     def states(self, phase: str | None = None, /, **inputs: ArrayLike) -> State:
         return _plain(many_states(self.fluid, phase, **inputs))
 
@@ -46,7 +50,7 @@ class Region:
 
     def holds(self, states: State) -> np.ndarray:
         """Extrapolated states are left out, so that all that is drawn can be relied on."""
-        inside = states.status == Status.OK
+        inside = np.isin(states.status, (Status.OK, Status.NO_HEAT_CAPACITY))
         for values, (low, high) in ((states.T, self.T), (states.p, self.p)):
             inside &= (values >= low * (1 - _SLACK)) & (values <= high * (1 + _SLACK))
         return np.asarray(inside)
@@ -54,8 +58,6 @@ class Region:
     def span(self, name: str) -> tuple[float, float]:
         """The least and the greatest value of a property, as far as a grid of samples shows."""
         values = si_values(self._samples, name)
-        if np.isnan(values).all():
-            raise NoSolutionError(f"{self.fluid.name} has no {name} to draw: its ideal-gas heat capacity is not known")
         return float(values.min()), float(values.max())
 
     def _take_samples(self, *lines: State | None) -> None:

@@ -102,7 +102,7 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
     def checkpoint(self, path: Path) -> Checkpoint[Floats]:
         def restored(document: Document) -> Floats:
             values = np.array(document["values"], float).reshape(self.free.start.shape)
-            if not (np.isfinite(values).all() and (values[self.free.reducing] > 0).all()):
+            if not (np.isfinite(values).all() and self.free.allows(values)):
                 raise ValueError
             return values
 

@@ -63,7 +63,8 @@ def split(surface: Surface, liquids: TwoLiquids, active: Array) -> MixtureSoluti
     def step(carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         ln_K = carry[0][:-5]
         q = _share(z, jnp.exp(ln_K))
-        root = density(surface, *_twice(T, p), compositions(z, ln_K, 1 - q, q), jnp.ones((2, *T.shape), bool))
+        x = compositions(z, jnp.stack([0 * ln_K, ln_K], axis=1), jnp.stack([1 - q, q]))
+        root = density(surface, *_twice(T, p), x, jnp.ones((2, *T.shape), bool))
         unknowns = equilibrium.unknowns_of(MixtureSolution(T, p, root.rho, ln_K, q, q))
         newton = equilibrium.newton(surface, unknowns, z, lambda at, *_: [at[k] - unknowns[k] for k in (-3, -2)])
         potentials = newton.local.gradient[: len(z)] + jnp.log(root.rho)[None]
@@ -95,7 +96,7 @@ def split(surface: Surface, liquids: TwoLiquids, active: Array) -> MixtureSoluti
 
 def _is_swapped(liquids: TwoLiquids, found: MixtureSolution) -> Array:
     """A liquid that was measured alone is the nearer of the model's two."""
-    x = found.compositions(liquids.feed)
+    x = found.phases(liquids.feed).x
     ratio = jnp.where(liquids.present[:, None], x / liquids.both[:, :1], 1.0)
     distance = total((x - liquids.both[:, :1]) * jnp.log(ratio))
     return jnp.where(
@@ -106,7 +107,7 @@ def _is_swapped(liquids: TwoLiquids, found: MixtureSolution) -> Array:
 def first_liquid(surface: Surface, liquids: TwoLiquids, found: MixtureSolution) -> Array:
     """Its mole fractions, differentiable in the surface."""
     z = jnp.where(found.ok, liquids.feed, 1 / len(liquids.x))
-    return assembly.two_phases(surface, {"T": liquids.T, "p": liquids.p}, z, found)[3][:, 0]
+    return assembly.coexisting(surface, {"T": liquids.T, "p": liquids.p}, z, found, found.ok).x[:, 0]
 
 
 def miscibility(surface: Surface, liquids: TwoLiquids, rho: Array) -> Array:

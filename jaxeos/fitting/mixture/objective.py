@@ -38,7 +38,7 @@ class MixtureObjective(Objective):
         return self.evaluate(self._x)
 
     def evaluate(self, x: Floats, near: TrialPoint | None = None) -> TrialPoint:
-        if np.any(x[self.free.reducing] <= 0):
+        if not self.free.allows(x):
             return TrialPoint(x, np.full(len(self.unknowns) * self.count, np.nan), np.zeros(0))
         mixture = self.free.applied(x)
         values, states = zip(*(predictions.calculate(mixture, self._points, own) for own in self.unknowns), strict=True)

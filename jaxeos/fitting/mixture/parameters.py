@@ -34,7 +34,8 @@ class FreeParameters:
             self.paths = _chosen(names, patterns) if patterns else names_of(own_part(mixture.rule))
         else:
             labels = _labels(mixture, names, self.pairs)
-            usual = ["kij" if "kij[0][0]" in names else "reducing"]
+            of_pair = [name for name in mixture.pair(*self.pairs[0]) if name not in ("F", "departure", "source")]
+            usual = ["kij"] if "kij" in of_pair else of_pair
             patterns = [own for name in patterns or usual for own in (REDUCING if name == "reducing" else [name])]
             self.paths = sorted(_chosen(list(labels), patterns), key=lambda path: labels[path].rpartition(":")[0])
             if {"F", "n"} <= set(patterns):
@@ -45,6 +46,10 @@ class FreeParameters:
         self.positions = np.array(list(map({name: k for k, name in enumerate(names)}.get, self.paths)))
         self.start = values_of(mixture.rule)[self.positions]
         self.reducing = np.array([not is_custom and field_of(path) in REDUCING for path in self.paths])
+        self._at_least_zero = np.array([not is_custom and field_of(path) == "kappa_ab" for path in self.paths])
+
+    def allows(self, values: Floats) -> bool:
+        return bool((values[self.reducing] > 0).all() and (values[self._at_least_zero] >= 0).all())
 
     def applied(self, values: Floats) -> Mixture:
         return eqx.tree_at(lambda own: own.rule, self.mixture, with_values(self.mixture.rule, values, self.positions))
@@ -88,7 +93,7 @@ def _labels(mixture: Mixture, names: list[str], pairs: list[tuple[int, int]]) ->
         prefix = f"departures[{departures.index((i, j))}]." if (i, j) in departures else None
         for name in names:
             field = field_of(name)
-            if name in (f"{field}[{i}][{j}]", f"{prefix}F"):
+            if name in (field, f"{field}[{i}][{j}]", f"{prefix}F") and field in mixture.pair(i, j):
                 labels[name] = f"{title}: {field}"
             elif prefix and name.startswith(prefix):
                 labels[name] = f"{title}: {field}[{counts[field]}]"
