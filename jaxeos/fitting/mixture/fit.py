@@ -28,7 +28,7 @@ from jaxeos.fitting.result import BaseResult
 from jaxeos.fitting.uncertainty import coefficients, covariance_of
 
 _REWEIGHTINGS = 3
-_SPLITTINGS, _SPLITTING_STEPS, _SPLITTING_TOLERANCE = 3, 20, 1e-2
+_MOST_STRIDES = 40
 _TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-6, 1e-9
 _MOST_UNSOLVED = 0.2
 _WORST_MEDIAN_PERCENT = 25.0
@@ -75,7 +75,7 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
 
     def _split(self) -> None:
         """Move the parameters as little as gives two liquids wherever two were measured."""
-        for _ in range(_SPLITTINGS):
+        for _ in range(_MOST_STRIDES):
             points = on_branches(mixture := self.free.applied(self.state.estimate), self.data, self.observations)
             whole = points.has_two_liquids & np.isnan(calculate(mixture, points)[0]) & (self.data.points.weight > 0)
             if not whole.any():
@@ -84,7 +84,8 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
             objective = SplittingObjective(
                 self.free, self.state.estimate, points, self.observations, weights, "squares"
             )
-            self.minimize(objective, _SPLITTING_TOLERANCE, _SPLITTING_STEPS)
+            if not self.minimize(objective, _TOLERANCE, 1).iterations:
+                return
 
     def converge(self) -> tuple[MixtureObjective, Minimum]:
         objective = self._objective()

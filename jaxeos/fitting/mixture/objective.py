@@ -1,5 +1,7 @@
 """A mixture's fit as a problem for the optimiser."""
 
+from functools import cached_property
+
 import numpy as np
 
 from jaxeos.arrays import Floats
@@ -13,8 +15,8 @@ from jaxeos.fitting.weighting import LOSSES, neighbour_weights
 # The sum of absolute values is counted in these units, and its kinks are rounded over a thousandth of one.
 _UNIT = 1e-4
 _PRESSURE_SHARE = 0.1
-# A miscibility is pushed this far below zero, and counted in these units.
-_MARGIN, _MISCIBILITY_UNIT = 0.02, 1e-3
+# A miscibility is pushed down to the goal by a stride at a time, and counted in this unit.
+_GOAL, _STRIDE, _MISCIBILITY_UNIT = -0.02, 0.15, 1e-3
 
 
 class MixtureObjective(Objective):
@@ -72,13 +74,26 @@ class MixtureObjective(Objective):
 
 
 class SplittingObjective(MixtureObjective):
-    """Makes the model split where two liquids were measured. Until it does, no solubility can tell it the way."""
+    """Makes the model split where two liquids were measured. Until it does, no solubility can tell it the way.
+
+    It goes a stride only, since a liquid that was guessed may ask for far more than a split needs.
+    """
 
     unknowns = ("miscibility",)
 
+    @cached_property
+    def _goals(self) -> Floats:
+        now = predictions.calculate(self.free.applied(self._x), self._points, *self.unknowns)[0]
+        return np.maximum(now - _STRIDE, _GOAL)
+
     def _residuals(self, values: Floats) -> tuple[Floats, Floats]:
-        excess = values + _MARGIN
+        excess = values - self._goals
         return np.maximum(excess, 0) / _MISCIBILITY_UNIT, (excess > 0) / _MISCIBILITY_UNIT
+
+    def metric(self, jacobian: Floats) -> Floats:
+        """By the parameters' sizes, not their effects, so that one with little effect is not sent far."""
+        sizes = np.maximum(np.abs(self.free.start), 1.0)
+        return max(0.3 * np.max(np.linalg.norm(jacobian, axis=0) * sizes), 1.0) / sizes
 
 
 class AbsoluteObjective(MixtureObjective):
