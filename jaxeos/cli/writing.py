@@ -78,14 +78,14 @@ def table(
 def plot(
     fluid: FluidName,
     kind: Annotated[
-        str, typer.Argument(metavar="DIAGRAM", help="ph, Ts, Tv, Trho or pT; for a binary also pxy or Txy.")
+        str, typer.Argument(metavar="DIAGRAM", help="ph, Ts, Tv, Trho or pT; for a binary pxy or Txy; or ternary.")
     ],
     out: Annotated[Path, typer.Option(help="The picture to write: .png, .svg or .pdf.")],
     region: Annotated[
         list[str] | None,
         typer.Argument(
             metavar="[T=LOW:HIGH] [p=LOW:HIGH]",
-            help="The region, as in p=1:100bar; for pxy the isotherms, as in T=250,270K.",
+            help="The region, as in p=1:100bar; for pxy the isotherms, as in T=250,270K; for ternary T and p.",
         ),
     ] = None,
     line: Annotated[
@@ -122,7 +122,9 @@ def plot(
         if line or reference:
             raise ArgumentError("a mixture's phase diagram has no isolines and no reference state")
         levels: dict[str, Any] = {
-            name: arguments.many_values(name, text, 1.0)
+            name: (
+                arguments.bounds if name == phase_diagrams.KINDS[kind][1] and ":" in text else arguments.many_values
+            )(name, text, 1.0)
             for name, text in arguments.assignments(region, ("T", "p")).items()
         }
         phase_diagrams.phase_diagram(model, kind, **options, **levels)

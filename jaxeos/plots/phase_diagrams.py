@@ -1,4 +1,4 @@
-"""A mixture's phase envelope, and a binary's p-x-y and T-x-y diagrams."""
+"""A mixture's phase envelope, a binary's p-x-y and T-x-y diagrams, and a ternary's triangle."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,17 +8,20 @@ from matplotlib.axes import Axes
 
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import BatchLike, Floats, FractionsLike
-from jaxeos.checks import check_type, number_list, numbers
+from jaxeos.checks import check_number, check_type, number_list, numbers
 from jaxeos.errors import ArgumentError, NoSolutionError, quiet_states
 from jaxeos.formats.display import DisplayUnits
+from jaxeos.plots.coexistence import Coexistence
 from jaxeos.plots.diagrams import kind_among
+from jaxeos.plots.region import range_of
+from jaxeos.plots.ternary import draw_ternary
 from jaxeos.properties.status import Status
+from jaxeos.solvers.mixture.tie_lines import End
 
-KINDS = ("pT", "pxy", "Txy")
+# What each kind holds, what may be given as a range, and how many components it takes.
+KINDS = {"pT": ("x", "", ""), "pxy": ("T", "p", "two"), "Txy": ("p", "T", "two"), "ternary": ("Tp", "", "three")}
 
 _MOST_LINES = 10
-_REFINEMENTS = 4
-_HIGHEST_ISOTHERM_PRESSURE = 1e8  # Pa; the lines of components that do not mix rise without end
 _SPLIT_LABEL = "a second liquid may exist"
 
 
@@ -32,41 +35,72 @@ def phase_diagram(
     ax: Axes | None = None,
     units: Mapping[str, str] | None = None,
 ) -> Axes:
-    """Draw a mixture's "pT" envelopes at compositions x, or a binary's "pxy" isotherms at T or "Txy" isobars at p.
+    """Draw "pT" envelopes at compositions x, a binary's "pxy" at T or "Txy" at p, or a "ternary" at one T and p.
 
-    Each may be one value or a list. Bubble lines are solid and dew lines dashed. The axes hold K and MPa, or `units`.
+    For the first three each may be one value or a list, and a binary's other one of T and p may be the two ends of the
+    range to show. Liquids' lines are solid and vapours' dashed. The axes hold K and MPa, or `units`.
     """
     check_type("the first argument", mixture, Mixture, "a mixture; jaxeos.plots.diagram draws a pure fluid")
-    kind = kind_among(kind, KINDS)
-    held = {"pT": "x", "pxy": "T", "Txy": "p"}[kind]
+    held, free, count = KINDS[kind := kind_among(kind, KINDS)]
     given = {name: value for name, value in {"x": x, "T": T, "p": p}.items() if value is not None}
-    if given.keys() - {held} or not (given or kind == "pT"):
-        raise ArgumentError(f"a {kind} diagram takes {held}=, and nothing else")
-    if kind != "pT" and len(mixture.names) != 2:
-        raise ArgumentError(f"a {kind} diagram is of two components, and {mixture.name} has {len(mixture.names)}")
-    compositions = [None] if x is None else list(np.atleast_2d(numbers("x", x)))
-    levels: list[Any] = compositions if kind == "pT" else number_list(held, given[held]).tolist()
-    if len(levels) > _MOST_LINES:
-        raise ArgumentError(f"a diagram takes at most {_MOST_LINES} values of {held}")
+    if given.keys() - {*held, free} or (kind != "pT" and set(held) - given.keys()):
+        wanted = " and ".join(f"{name}=" for name in held)
+        raise ArgumentError(
+            f"a {kind} diagram takes {wanted}, and {f'a range of {free} at most' if free else 'nothing else'}"
+        )
+    if count and len(mixture.names) != {"two": 2, "three": 3}[count]:
+        raise ArgumentError(f"a {kind} diagram is of {count} components, and {mixture.name} has {len(mixture.names)}")
+    span, levels = range_of(free, given.get(free)), {name: _levels(name, given.get(name), kind) for name in held}
     display = DisplayUnits(1.0, units, {"p": "MPa"})  # neither T nor p needs the molar mass
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    with quiet_states():
-        for number, level in enumerate(levels):
-            if kind == "pT":
-                _draw_envelope(ax, mixture, level, display, f"C{number}")
-            else:
-                _draw_binary(ax, mixture, held, level, display, f"C{number}")
-    title = {name: f"{name} / {display.unit(name).text}" for name in "Tp"}
-    ax.set(xlabel=title["T"] if kind == "pT" else f"mole fraction of {mixture.names[0]}", ylabel=title[kind[0]])
-    ax.set_title(f"{mixture.name} ({mixture.model})", parse_math=False)
+    title = f"{mixture.name} ({mixture.model})"
+    captions = {name: f"{name} / {display.unit(name).text}" for name in "Tp"}
+    if kind == "ternary":
+        conditions = {name: own[0] for name, own in levels.items()}
+        draw_ternary(ax, Coexistence(mixture, conditions))
+        title += "\n" + ", ".join(_shown(display, *own) for own in conditions.items())
+    elif kind == "pT":
+        with quiet_states():
+            for number, own in enumerate(levels[held]):
+                _draw_envelope(ax, mixture, own, display, f"C{number}")
+        ax.set(xlabel=captions["T"], ylabel=captions["p"])
+    else:
+        views = []
+        for number, level in enumerate(levels[held]):
+            views.append(_draw_binary(ax, Coexistence(mixture, {held: level}, span), span, display, f"C{number}"))
+        ends = display.shown(free, [np.min(views), np.max(views)])
+        ax.set(xlabel=f"mole fraction of {mixture.names[0]}", ylabel=captions[free], xlim=(0, 1), ylim=tuple(ends))
+    ax.set_title(title, parse_math=False)
     ax.grid(alpha=0.25)
     handles, labels = ax.get_legend_handles_labels()
-    unique = dict(zip(labels, handles, strict=True))
-    ax.legend(unique.values(), unique.keys(), frameon=False)
+    if unique := dict(zip(labels, handles, strict=True)):
+        ax.legend(
+            unique.values(),
+            unique.keys(),
+            frameon=False,
+            loc="upper left" if kind == "ternary" else "best",
+            fontsize="small",
+        )
     return ax
+
+
+def _levels(name: str, value: Any, kind: str) -> list[Any]:
+    if name == "x":
+        levels = [None] if value is None else list(np.atleast_2d(numbers("x", value)))
+    else:
+        levels = number_list(name, value).tolist()
+        for own in levels:
+            check_number(name, own, above=0, hint="in SI")
+    if not 0 < len(levels) <= (most := 1 if kind == "ternary" else _MOST_LINES):
+        raise ArgumentError(f"a diagram takes at most {most} value{'s' * (most > 1)} of {name}, and one at least")
+    return levels
+
+
+def _shown(display: DisplayUnits, name: str, value: float) -> str:
+    return f"{display.shown(name, value):.6g} {display.unit(name).text}"
 
 
 def _draw_envelope(ax: Axes, mixture: Mixture, x: Floats | None, display: DisplayUnits, colour: str) -> None:
@@ -79,41 +113,51 @@ def _draw_envelope(ax: Axes, mixture: Mixture, x: Floats | None, display: Displa
     label = "x = " + ", ".join(f"{share:.3g}" for share in np.asarray(envelope.states.x)[0])
     ax.plot(*np.hstack([[T[dew], p[dew]], join]), "--", color=colour)
     ax.plot(*np.hstack([join, [T[~dew], p[~dew]]]), "-", color=colour, label=label)
-    _mark_second_liquid(ax, T, p, np.asarray(envelope.states.status))
+    if (doubtful := np.asarray(envelope.states.status) == Status.SECOND_LIQUID).any():
+        ax.plot(T[doubtful], p[doubtful], "x", color="0.3", ms=4, label=_SPLIT_LABEL)
 
 
-def _draw_binary(ax: Axes, mixture: Mixture, held: str, level: float, display: DisplayUnits, colour: str) -> None:
-    liquid, vapor, value, status = tie_lines(mixture, held, level)
-    shown = f"{display.shown(held, level):.6g} {display.unit(held).text}"
-    if np.isnan(value).all():
-        raise NoSolutionError(f"{mixture.name} has no two phases at {shown}")
-    value = display.shown("p" if held == "T" else "T", value)
-    ax.plot(liquid, value, "-", color=colour, label=shown)
-    ax.plot(vapor, value, "--", color=colour)
-    ax.set_xlim(0, 1)
-    _mark_second_liquid(ax, liquid, value, status)
+def _draw_binary(
+    ax: Axes, found: Coexistence, span: tuple[float, float] | None, display: DisplayUnits, colour: str
+) -> tuple[float, float]:
+    """Returns the range of T or p to show."""
+    label, free = _shown(display, *next(iter(found.held.items()))), str(found.free)
+    if not found.regions:
+        raise NoSolutionError(f"{found.mixture.name} has no two phases at {label}{' in this range' * bool(span)}")
+    view = span or _usual_view(found)
+    for region in found.regions:
+        nodes = found.smoothed(region, view)
+        x, level = found.tracer.phases(nodes)[..., 0], display.shown(free, found.level(nodes))
+        ax.plot(x[:, 0], level, "-", color=colour, label=label, gid="liquid")
+        ax.plot(x[:, 1], level, "-" if region.are_liquids else "--", color=colour, gid=region.lighter)
+        if critical := region.critical_ends:
+            ax.scatter(x[critical, 0], level[critical], 20, colour, zorder=3, gid="critical point")
+    for own in found.three_phases:
+        level = display.shown(free, [getattr(own, free)] * 3)
+        ax.plot(
+            np.sort(own.x[:, 0]),
+            level,
+            ":o",
+            color=colour,
+            ms=4,
+            mfc="white",
+            clip_on=not view[0] < getattr(own, free) < view[1],
+            gid="three phases",
+        )
+    return view
 
 
-def tie_lines(mixture: Mixture, held: str, level: float) -> tuple[Floats, Floats, Floats, np.ndarray]:
-    """Bubble points over a binary's liquid compositions: both phases' first fraction, the other of T and p, the status.
-
-    Points are added where the vapour moves fast, and where the line ends, so that it closes at a critical point.
-    """
-    rows, liquid = np.zeros((4, 0)), np.linspace(0, 1, 41)
-    for _ in range(_REFINEMENTS + 1):
-        given: dict[str, Any] = {held: level}
-        state = mixture.state(q=0.0, x=np.stack([liquid, 1 - liquid], axis=1), **given)
-        found = np.array([state.vapor.x[:, 0], state.p if held == "T" else state.T])
-        found[:, found[1] > _HIGHEST_ISOTHERM_PRESSURE] = np.nan
-        rows = np.hstack([rows, [liquid, *found, state.status]])
-        rows = rows[:, np.argsort(rows[0])]
-        coarse = np.flatnonzero((np.abs(np.diff(rows[1])) > 0.03) | np.diff(np.isnan(rows[1])))[:32]
-        if not len(coarse):
-            break
-        liquid = np.linspace(rows[0, coarse], rows[0, coarse + 1], 6)[1:-1].ravel()
-    return rows[0], rows[1], rows[2], rows[3].astype(int)
-
-
-def _mark_second_liquid(ax: Axes, abscissa: Floats, ordinate: Floats, status: np.ndarray) -> None:
-    if (doubtful := status == Status.SECOND_LIQUID).any():
-        ax.plot(abscissa[doubtful], ordinate[doubtful], "x", color="0.3", ms=4, label=_SPLIT_LABEL)
+def _usual_view(found: Coexistence) -> tuple[float, float]:
+    """All that closes, and the beginning of a region that goes on without end beside others."""
+    levels, share = [], 0.0
+    for region in found.regions:
+        own, closed = found.level(region.nodes), [end is not End.LIMIT for end in region.ends]
+        is_cut = len(found.regions) > 1 and sum(closed) == 1
+        levels.append(own[[0, -1]][closed] if is_cut else own)
+        share = max(share, is_cut * (0.3 if region.are_liquids else 1.5))
+    low, high = float(min(map(np.min, levels))), float(max(map(np.max, levels)))
+    drawn = found.level(np.vstack([region.nodes for region in found.regions]))
+    more = share * max(high - low, (0.1 if found.free == "T" else 0.5) * high)
+    low, high = max(low - more, drawn.min()), min(high + more, drawn.max())
+    margin = 0.04 * (high - low)
+    return max(low - margin, 0.0), high + margin

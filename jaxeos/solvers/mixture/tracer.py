@@ -18,8 +18,8 @@ from jaxeos.numerics.loops import repeat
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture import equilibrium
 
-_MOST_POINTS = 990
-_LONGEST = {"T": 0.015, "p": 0.25, "gap": 0.3, "K": 1.5}  # steps, each in a logarithm
+MOST_POINTS = 990
+LONGEST = {"T": 0.015, "p": 0.25, "gap": 0.3, "K": 1.5}  # steps, each in a logarithm
 _LEAPS = (1.5, 2.0, 3.0, 4.0)  # in longest steps
 
 STUCK = "the line cannot be followed further, as where a third phase appears"
@@ -41,6 +41,7 @@ class Tracer:
     rows: np.ndarray
     longest: np.ndarray
     plain: int
+    passes_critical = True
 
     def solved(self, guesses: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         """For columns of guesses and of what is held: the fields of `LinePoint`, and which points are good."""
@@ -75,7 +76,7 @@ class Tracer:
             held = plain + int(np.argmax(np.abs(rates[plain:])))
             to_critical = -values[held] / rates[held]
             if 0 < to_critical < 1.5 * distance:  # land no closer to it than half the way, or as far beyond
-                distance = 2 * to_critical if to_critical < distance else to_critical / 2
+                distance = 2 * to_critical if to_critical < distance and self.passes_critical else to_critical / 2
         return held, distance * last.tangent
 
     def _is_continuation(self, last: LinePoint, step: np.ndarray, point: LinePoint) -> bool:
@@ -106,9 +107,7 @@ class LineTracer(Tracer):
         self.packed, self.z = packed, z
         unit = np.eye(len(z) + 5)
         self.rows = np.array([unit[-3], unit[-2], unit[-5] - unit[-4], *unit[:-5][z > 0]])
-        self.longest = np.array(
-            [*(_LONGEST[name] for name in ("T", "p", "gap")), *[_LONGEST["K"]] * int(np.sum(z > 0))]
-        )
+        self.longest = np.array([*(LONGEST[name] for name in ("T", "p", "gap")), *[LONGEST["K"]] * int(np.sum(z > 0))])
 
     def solved(self, guesses: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         z = self.z if guesses.ndim == 1 else np.repeat(self.z[:, None], guesses.shape[1], axis=1)
@@ -120,7 +119,7 @@ class LineTracer(Tracer):
 
     def follow(self, first: LinePoint, p_min: float, p_max: float, T_min: float) -> tuple[list[LinePoint], str]:
         points, length, firm = [first], 0.5, 1
-        while len(points) < _MOST_POINTS:
+        while len(points) < MOST_POINTS:
             if length > 1e-6:
                 found = self._stepped(points[-1], length)
             else:  # CO2's and water's non-analytic terms break the line for a short way beside the critical point
