@@ -102,6 +102,17 @@ class TieLineTracer(Tracer):
             return np.array([*nodes, critical]), End.CRITICAL
         return np.array(nodes), end
 
+    def _next_step(self, last: LinePoint, length: float) -> tuple[int, np.ndarray]:
+        held, step = super()._next_step(last, length)
+        entering = np.flatnonzero((last.unknowns[: self.count] == 0) & (step[: self.count] > 1e-3 * np.abs(step).max()))
+        return int(entering[0]) if len(entering) else held, step
+
+    def _is_continuation(self, last: LinePoint, step: np.ndarray, point: LinePoint) -> bool:
+        """At infinite dilution ln K may have no slope, as in ammonia + water, so there any short step will do."""
+        is_short = np.abs(self.rows @ (point.unknowns - last.unknowns) / self.longest).max() < 0.02
+        at_edge = (last.unknowns[: self.count] == 0) != (point.unknowns[: self.count] == 0)
+        return bool(is_short and at_edge.any()) or super()._is_continuation(last, step, point)
+
     def _critical(self, point: LinePoint, within: float) -> np.ndarray | None:
         """The one that the line is heading for: the vertex of the parabola with this point's tangent."""
         values, rates = self.rows[self.plain :] @ point.unknowns, self.rows[self.plain :] @ point.tangent
