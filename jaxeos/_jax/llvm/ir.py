@@ -291,9 +291,24 @@ class Code:
         body, parameters = [line for line in lines if line], ", ".join(map(str, (self.scratch, *arguments)))
         self.module.instructions += len(body)
         head = f"define internal fastcc void {name}({parameters}) nounwind {{"
-        self.module.definitions[name] = "\n".join([head, *body, "ret void\n}"])
+        self.module.definitions[name] = "\n".join([head, *_fenced(body), "ret void\n}"])
 
 
+def _fenced(lines: list[str]) -> Iterator[str]:
+    """LLVM compares all loads between two barriers with each other, again and again: a thousand take it minutes.
+
+    A fence within one thread is such a barrier, and leaves no instruction.
+    """
+    loads = 0
+    for line in lines:
+        loads = 0 if line.startswith(("br ", "call ")) else loads + (" = load " in line)
+        if loads > _MOST_LOADS:
+            loads = 0
+            yield 'fence syncscope("singlethread") seq_cst'
+        yield line
+
+
+_MOST_LOADS = 64
 _TYPES = {
     BOOL: "i1",
     POINTER: "ptr",

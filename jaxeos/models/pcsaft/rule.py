@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -98,6 +100,12 @@ def _critical_temperature(m: Any) -> Any:
     return 6.04 * m / (1.175 + namespace(m).sqrt(m)) ** 2
 
 
+@partial(jax.checkpoint, prevent_cse=False)
+def _alphar(molecules: Molecules, coldness: Array, rho: Array, x: Array) -> Array:
+    """Reverse mode would keep thousands of intermediates between a kernel's subroutines, and LLVM take minutes."""
+    return molecules.for_states(x.ndim - 1).isotherm(coldness, x)(rho)
+
+
 class _Scales(NamedTuple):
     attraction: Array
     m: Array
@@ -110,7 +118,7 @@ class _PCSAFTResidual(Residual):
     scales: _Scales
 
     def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
-        return self.molecules.for_states(x.ndim - 1).isotherm(coldness, x)(rho)
+        return _alphar(self.molecules, coldness, rho, x)
 
     def reducing(self, x: Array) -> tuple[Array, Array]:
         """The mixture is taken as one kind of chain. Quadratic means would be a third too cold for gas and oil."""
