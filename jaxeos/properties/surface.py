@@ -4,8 +4,8 @@ Arrays have the components on their first axis and the states behind. All is mol
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from functools import partial, wraps
+from typing import Any, NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxeos._jax.packed import pack, stacked
-from jaxeos._jax.subroutines import for_each_row, trial_by_trial
+from jaxeos._jax.subroutines import Function, for_each_row, trial_by_trial
 from jaxeos._jax.tracing import namespace
 from jaxeos.models.autodiff import Orders, by_chain_rule
 from jaxeos.models.coefficients import per_term
@@ -183,7 +183,18 @@ class Surface(eqx.Module):
         return T < weighted(x, self.constants.T_min) * (1 - 1e-9)
 
 
+def _recomputed_if_long(function: Function) -> Function:
+    """To hand thousands of intermediates from one subroutine to another takes longer to compile than all the rest."""
+
+    @wraps(function)
+    def call(surface: Surface, *state: Array) -> Any:
+        return (jax.checkpoint(function, prevent_cse=False) if surface.residual.is_long else function)(surface, *state)
+
+    return cast(Function, call)
+
+
 @trial_by_trial
+@_recomputed_if_long
 def _slopes(surface: Surface, T: Array, rho: Array, x: Array) -> ResidualEnergies:
     return ResidualEnergies(*_with_gradient(surface, T, rho, x, jnp.ones_like(T)))
 
@@ -199,6 +210,7 @@ def _expanded(surface: Surface, T: Array, rho: Array, x: Array, *, thermal: bool
 
 
 @trial_by_trial
+@_recomputed_if_long
 def _point(surface: Surface, T: Array, rho: Array, x: Array) -> tuple[Point, Array, Array]:
     first, (*_, by_tau, by_delta) = _along_each(
         lambda factors: _with_gradient(surface, T, rho, x, *factors), jnp.ones((2, *T.shape))

@@ -101,14 +101,14 @@ def check_equilibria(mixture, rng):
     bubbles = np.flatnonzero((bubble.phase == jaxeos.Phase.TWO_PHASE) & (bubble.status == 0))
     for k in bubbles:
         near = {"tp_init": float(bubble.p[k]) * 1.01 * si.PASCAL, "vapor_molefracs": np.asarray(bubble.vapor.x[k])}
-        theirs = feos.PhaseEquilibrium.bubble_point(eos, T[k] * si.KELVIN, x[k], **near, tol_outer=1e-12)
+        theirs = feos.PhaseEquilibrium.bubble_point(eos, T[k] * si.KELVIN, x[k], **near, max_iter_outer=5000)
         expected = [theirs.vapor.pressure() / si.PASCAL, *theirs.vapor.molefracs]
         np.testing.assert_allclose([bubble.p[k], *bubble.vapor.x[k]], expected, rtol=1e-7, err_msg=mixture.name)
     is_vapor = flash.vapor.rho_molar < 0.3 * flash.liquid.rho_molar
     flashes = np.flatnonzero((flash.phase == jaxeos.Phase.TWO_PHASE) & (half.phase == flash.phase) & is_vapor)
     for k in flashes:
         at = T[k] * si.KELVIN, float(half.p[k]) * si.PASCAL, x[k] * si.MOL
-        theirs = feos.PhaseEquilibrium.tp_flash(eos, *at, tol=1e-12, max_iter=5000)
+        theirs = feos.PhaseEquilibrium.tp_flash(eos, *at, tol=1e-10, max_iter=20_000)
         ours = [*flash.liquid.x[k], *flash.vapor.x[k], flash.liquid.rho_molar[k]]
         expected = [*theirs.liquid.molefracs, *theirs.vapor.molefracs, theirs.liquid.density / oracle.MOLAR_DENSITY]
         np.testing.assert_allclose(ours, expected, rtol=1e-7, err_msg=mixture.name)
@@ -169,7 +169,7 @@ def test_the_derivatives_of_many_mixtures_of_each_kind(kind):
 def test_the_equilibria_of_many_mixtures_of_each_kind(kind):
     rng = np.random.default_rng(6)
     compared = sum(check_equilibria(random_mixture(MIXTURES[kind], rng), rng) for _ in range(20))
-    assert (compared >= 20).all()
+    assert (compared >= 20).all(), compared
 
 
 @pytest.mark.sweep("dipole and quadrupole")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -17,6 +17,8 @@ from jaxeos.models.equation import Equation
 
 class Residual(eqx.Module):
     """αr for a batch of states. A subclass writes `__call__` and `reducing`; the rest it may write to be quicker."""
+
+    is_long: ClassVar[bool] = False  # if so, reverse mode computes its intermediates again instead of keeping them
 
     def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
         """At 1/T and a molar density."""

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import combinations
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -100,12 +98,6 @@ def _critical_temperature(m: Any) -> Any:
     return 6.04 * m / (1.175 + namespace(m).sqrt(m)) ** 2
 
 
-@partial(jax.checkpoint, prevent_cse=False)
-def _alphar(molecules: Molecules, coldness: Array, rho: Array, x: Array) -> Array:
-    """Reverse mode would keep thousands of intermediates between a kernel's subroutines, and LLVM take minutes."""
-    return molecules.for_states(x.ndim - 1).isotherm(coldness, x)(rho)
-
-
 class _Scales(NamedTuple):
     attraction: Array
     m: Array
@@ -116,9 +108,10 @@ class _Scales(NamedTuple):
 class _PCSAFTResidual(Residual):
     molecules: Molecules
     scales: _Scales
+    is_long: ClassVar[bool] = True
 
     def __call__(self, coldness: Array, rho: Array, x: Array) -> Array:
-        return _alphar(self.molecules, coldness, rho, x)
+        return self.molecules.for_states(x.ndim - 1).isotherm(coldness, x)(rho)
 
     def reducing(self, x: Array) -> tuple[Array, Array]:
         """The mixture is taken as one kind of chain. Quadratic means would be a third too cold for gas and oil."""
