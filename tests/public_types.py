@@ -18,6 +18,9 @@ def models() -> None:
     assert_type(jaxeos.mixture(["methane", "ethane"], model="GERG-2008"), Mixture)
     assert_type(jaxeos.cubic("PR", "R134a", translate=True), Fluid)
     assert_type(jaxeos.cubic("PR", ["methane", "ethane"], kij=0.01), Mixture)
+    assert_type(jaxeos.pcsaft("methanol", parameters="Gross"), Fluid)
+    assert_type(jaxeos.pcsaft(["water", "hexane"], kij=0.0), Mixture)
+    assert_type(jaxeos.pcsaft_batch().saturation(T=300.0).p, Array)
 
 
 def states(fluid: Fluid, mixture: Mixture) -> None:

@@ -94,7 +94,7 @@ def compare(fluid: Fluid | Mixture, data: Measurements | MixtureMeasurements) ->
     return compare_fluid(fluid, check_type("data", data, Measurements, "Measurements"))
 
 
-def _check_calorics(mixture: Mixture, data: MixtureMeasurements) -> None:
+def _check_calorics(mixture: Mixture, data: object) -> None:
     if (unknown := lacking(mixture.components)) and isinstance(data, MixtureMeasurements):
         for name in data.counts:
             calorics.refuse(unknown if name in QUANTITIES and QUANTITIES[name].caloric else (), name)

@@ -73,14 +73,14 @@ def test_the_samples_use_every_field_and_term_type():
     named = {path[-1] for path in places(SCHEMA) if path[-2:-1] == ("properties",)}
     since_version_2 = {"kind", "weights", "biases"}
     since_version_3 = {"open_properties", "percent", "measure"}
-    first, fourth = (
+    first, fourth, fifth = (
         {path[-1] for path in places(json.loads(own.read_bytes())) if isinstance(path[-1], str)}
-        for own in (SAMPLE, SAMPLE.with_name("fluid_version_4.json"))
+        for own in (SAMPLE, *(SAMPLE.with_name(f"fluid_version_{k}.json") for k in (4, 5)))
     )
     assert first <= named
-    assert named - since_version_2 - since_version_3 - first <= fourth
+    assert named - since_version_2 - since_version_3 - first <= fourth | fifth
     types = SCHEMA["properties"]["residual"]["items"]["properties"]["type"]["enum"]
-    assert [group["type"] for group in sample()["residual"]] + ["cubic", "neural"] == types
+    assert [group["type"] for group in sample()["residual"]] + ["cubic", "neural", "pcsaft"] == types
 
 
 def test_the_version_1_sample_keeps_its_meaning():
@@ -139,7 +139,7 @@ def test_any_encoding_and_line_end_gives_the_same_fluid(tmp_path, encoding):
         ("[" * 100_000, "nested too deeply"),
         ("\0\1\2" * 50, "not a fluid file"),
         ('{"name": "a", "name": "b"}', "'name' stands twice"),
-        (changed(("version",), 5), "version 5.*upgrade jaxeos"),
+        (changed(("version",), 6), "version 6.*upgrade jaxeos"),
         (changed(("molar_mass",), ...), "'molar_mass' is a required"),
         (changed(("molar_mass",), -1), "at molar_mass"),
         (changed(("molar_mass",), "50 g/mol"), "at molar_mass"),

@@ -84,7 +84,7 @@ def test_a_fifth_derivative_through_the_site_fractions():
     whole = jaxeos.pcsaft("methanol")
     halves = jaxeos.pcsaft([whole, jaxeos.pcsaft(whole, name="the other half")])
     at = {"T": 200.0, "rho_molar": 27e3}
-    assert halves.derivative(2, 3, **at, x=[0.3, 0.7]) == pytest.approx(whole.derivative(2, 3, **at), rel=1e-10)
+    assert halves.derivative(2, 3, **at, x=[0.3, 0.7]) == pytest.approx(whole.derivative(2, 3, **at).item(), rel=1e-10)
 
 
 @pytest.mark.slow
@@ -96,7 +96,7 @@ def test_gradients_by_a_fluids_parameters_are_those_of_the_batch():
     expected = jax.grad(lambda own: own.saturation(T=350.0).p.sum())(batch)
     of_leaves = eqx.filter_grad(lambda own: own.saturation(T=350.0).p)(fluid).residual[0]
     for name in ("m", "sigma", "epsilon_k", "kappa_ab", "epsilon_k_ab"):
-        assert getattr(of_leaves, name) == pytest.approx(getattr(expected, name)[0], rel=1e-9)
+        assert getattr(of_leaves, name) == pytest.approx(getattr(expected, name).item(), rel=1e-9)
     traced = jax.jit(jax.grad(by_name, (0, 1)))(batch.kappa_ab[0], batch.sigma[0])
     np.testing.assert_allclose(traced, [expected.kappa_ab[0], expected.sigma[0]], rtol=1e-9)
 
@@ -124,4 +124,4 @@ def test_the_gradient_of_a_bubble_point_by_the_pair_and_by_a_component():
         (lambda own: own.components[1].residual[0].kappa_ab, 1e-7),
     ]:
         up, down = (pressure(eqx.tree_at(leaf, mixture, leaf(mixture) + own)) for own in (step, -step))
-        assert leaf(gradient).sum() == pytest.approx((up - down) / (2 * step), rel=1e-6)
+        assert leaf(gradient).sum() == pytest.approx(float(up - down) / (2 * step), rel=1e-6)

@@ -68,7 +68,7 @@ def pure_recipe(document: Document, folder: Path) -> Recipe:
     molar_mass = options.get("molar_mass") or (given["molar_mass"] if start is None else float(start.molar_mass))
     data, validation = read_data(document, folder, partial(read_measurements, molar_mass=molar_mass))
     if is_pcsaft and start is None:
-        start = pcsaft(name=options.get("name", "fitted"), **likeliest(data, given))
+        start = pcsaft(None, parameters="Esper", name=options.get("name", "fitted"), **likeliest(data, given))
     return Recipe(data=data, validation=validation, start=start, **options)
 
 

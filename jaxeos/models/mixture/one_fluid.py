@@ -30,7 +30,7 @@ class OneFluid(MixingRule):
     def neutral(cls, components: Sequence[Equation], model: str) -> Self:
         if strangers := [getattr(own, "name", "a component") for own in components if kind_of(own) != model]:
             raise ArgumentError(f"the equation of {strangers[0]} is not a {model} cubic")
-        return cls(np.zeros((len(components),) * 2))
+        return cls(as_floats(np.zeros((len(components),) * 2)))
 
     def bind(self, components: Sequence[Equation]) -> Residual:
         groups: list[Any] = [component.residual[0] for component in components]

@@ -83,7 +83,7 @@ def _bond_energy(sites: _Sites) -> Array:
     if sites.bonding.shape[:2] == (1, 1):
         free = _free_of_one_pair(sites.donors, sites.acceptors, sites.bonding[0])
         return sites.energy(free, ln(free))
-    ln_free = _solved((), frozen(sites))
+    ln_free = _solved(frozen(sites))
     return stationary_value(_energy, _mass_action, _as_unknowns(ln_free), sites)
 
 
@@ -113,24 +113,22 @@ def _mass_action(unknowns: Any, sites: _Sites) -> Any:
 
 
 @subroutine
-def _solved(_: tuple[()], sites: _Sites) -> Array:
+def _solved(sites: _Sites) -> Array:
     """The donors' ln X by Newton's method, or NaN. Each starts as if all the others were like it."""
     eps = float(jnp.finfo(sites.bonding.dtype).eps)
     offered, acceptors = (sites.bonding * sites.acceptors[None]).sum(axis=1), total(sites.acceptors)[None]
     start = _free_of_one_pair(total(sites.donors)[None], acceptors, offered / jnp.where(acceptors > 0, acceptors, 1.0))
     lowest = -jnp.log1p(jnp.maximum(offered, 0.0))
 
-    def step(carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        ln_free, longest = carry
+    def step(ln_free: Array) -> tuple[Array, Array]:
         misses, jacobian = with_jacobian(lambda own: _mass_action(own, sites), _as_unknowns(ln_free))
         is_few = isinstance(misses, tuple)
         newton = -(jnp.stack(by_cramer(jacobian, list(misses))) if is_few else solve(jacobian, misses[:, None])[:, 0])
         misses = jnp.asarray(misses)
         size, miss = jnp.abs(newton).max(axis=0), jnp.abs(misses).max(axis=0)
         is_exact = miss <= 4 * eps * (1 - lowest.min(axis=0))
-        moved = ln_free + newton * jnp.minimum(longest / size, 1.0)[None]
-        return (jnp.where(is_exact[None], ln_free, moved), longest), is_exact | ~(size > eps**0.5 / 2)
+        moved = ln_free + newton * jnp.minimum(_LONGEST_STEP / size, 1.0)[None]
+        return jnp.where(is_exact[None], ln_free, moved), is_exact | ~(size > eps**0.5 / 2)
 
-    active = jnp.ones(start.shape[1:], bool)
-    (ln_free, _), done = repeat(step, (jnp.log(start), jnp.full_like(start[0], _LONGEST_STEP)), active, _MOST_STEPS)
+    ln_free, done = repeat(step, jnp.log(start), jnp.ones(start.shape[1:], bool), _MOST_STEPS)
     return jnp.where(done[None], ln_free, jnp.nan)

@@ -38,10 +38,9 @@ class PCSAFTRule(MixingRule):
     @classmethod
     def neutral(cls, components: Sequence[Equation], model: str = "") -> Self:
         """The bonds by the rules of Wolbach and Sandler (1998), doi:10.1021/ie970781l."""
-        own, zeros = _parameters(components), np.zeros((len(components),) * 2)
+        own, zeros = _parameters(components), as_floats(np.zeros((len(components),) * 2))
         pairs = [(i, j) for i, j in combinations(range(len(own)), 2) if _bond(own[i], own[j]) or _bond(own[j], own[i])]
-        kappa: Any = zeros
-        energy: Any = zeros
+        kappa = energy = zeros
         for i, j in pairs:
             one, other = own[i].by_name(), own[j].by_name()
             if "kappa_ab" in one and "kappa_ab" in other:
@@ -80,7 +79,8 @@ class PCSAFTRule(MixingRule):
             check_number(name, value, least=0 if name == "kappa_ab" else -np.inf)
             if name in BOND and (min(i, j), max(i, j)) not in self.bonding:
                 raise ArgumentError(f"{name} is for a pair in which one has donors (na) and the other acceptors (nb)")
-        return replace(self, **{name: with_entry(getattr(self, name), i, j, own) for name, own in changes.items()})
+        matrices: dict[str, Any] = {name: with_entry(getattr(self, name), i, j, own) for name, own in changes.items()}
+        return replace(self, **matrices)
 
 
 def _bond(donor: PCSAFTTerms, acceptor: PCSAFTTerms) -> bool:

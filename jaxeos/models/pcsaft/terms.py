@@ -1,7 +1,7 @@
 """PC-SAFT as the residual of a pure fluid."""
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -36,7 +36,8 @@ class PCSAFTTerms(Parameters, Terms):
 
     def in_usual_shape(self) -> Self:
         """With a dipole and sites, if only of size zero."""
-        return replace(self, **{name: 0.0 for name in ("mu", *SELF_ASSOCIATION) if getattr(self, name) is None})
+        zeros: dict[str, Any] = {name: 0.0 for name in ("mu", *SELF_ASSOCIATION) if getattr(self, name) is None}
+        return replace(self, **zeros)
 
 
 def parameters_of(equation: Equation) -> PCSAFTTerms | None:
@@ -50,5 +51,5 @@ def check_reducing_point(equation: Equation) -> None:
     for own in equation.residual:
         if isinstance(own, PCSAFTTerms):
             points = [(each.T_reducing, each.rho_reducing) for each in (own, equation)]
-            if not is_traced(points) and not np.array_equal(*points):
+            if not is_traced(points) and not np.array_equal(points[0], points[1]):
                 raise ArgumentError("T_reducing and rho_reducing of the PC-SAFT parameters must be those of the fluid")

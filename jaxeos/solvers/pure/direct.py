@@ -87,7 +87,7 @@ def _from_inflection(equation: Equation, T: Array, active: Array) -> Loop:
         point, bend = with_bend(rho)
         return Evaluation(point.stiffening, bend, jnp.ones_like(T), jnp.isfinite(bend), jnp.zeros_like(active))
 
-    grid = _GRID[:, None] * equation.rho_reducing
+    grid = equation.rho_reducing * _GRID[:, None]
     start = row_of(jnp.argmin(lax.map(lambda rho: _isothermal(equation, T, rho).stiffness, grid), axis=0), grid)
     is_near = active & (_isothermal(equation, T, start).stiffness < 0.3)
     rho, _ = search(evaluation, start, lambda rho: (jnp.maximum(rho / 1.2, grid[0] / 10), rho * 1.2), is_near)
