@@ -16,14 +16,8 @@ PACKAGES = {
     "jaxeos.plots": "[Diagrams](diagrams.md).",
 }
 CONSTANTS = {"DEFAULT_CONSTRAINTS": "The [shape constraints](constraints.md) of a wide-range fit that states none."}
-INTERNAL = (
-    "by_name",
-    "bare",
-    "moved",
-    "document",
-    "functions",
-    "places",
-)  # the solvers' and the files' side of a model
+# The solvers' and the files' side of a model.
+INTERNAL = ("by_name", "bare", "moved", "in_usual_shape", "within", "document", "functions", "places")
 HEAD = """# API reference
 
 Every public name, with the first paragraph of its docstring; `help(name)` has the rest, and the types. Other modules

@@ -26,7 +26,6 @@ from jaxeos.models.equation import GAS_CONSTANT, Equation, Limits
 from jaxeos.models.ideal import IdealGas, UnknownIdealGas
 from jaxeos.models.melting import MeltingLine, table_of
 from jaxeos.models.open_properties import OpenProperty
-from jaxeos.models.pcsaft.terms import check_reducing_point
 from jaxeos.models.terms import FunctionTerm, Terms
 from jaxeos.properties import higher
 from jaxeos.properties.derivatives import residual_derivatives
@@ -101,16 +100,15 @@ class Fluid(Equation):
         correlations: Correlations | None = None,
     ) -> None:
         groups = [residual] if callable(residual) else residual
-        self.residual = tuple(group if isinstance(group, Terms) else FunctionTerm(group) for group in groups)
+        self.T_reducing, self.rho_reducing = point = as_floats(T_reducing), as_floats(rho_reducing)
+        self.residual = tuple(own.within(*point) if isinstance(own, Terms) else FunctionTerm(own) for own in groups)
         self.ideal, self.blend = ideal, blend
-        self.T_reducing, self.rho_reducing = as_floats(T_reducing), as_floats(rho_reducing)
         self.molar_mass, self.gas_constant = as_floats(molar_mass), as_floats(gas_constant)
         self.name, self.limits, self.aliases, self.cas = name, limits, tuple(aliases), cas
         self.citation, self.description, self.covariance = citation, description, covariance
         self.open_properties = tuple(open_properties)
         self.correlations = check_type("correlations", correlations or Correlations(), Correlations, "a fluid's own")
         check_references(self.correlations)
-        check_reducing_point(self)
         self._origin = Origin(self.bare(), limits)
 
     def replace(self, **changes: Any) -> Self:

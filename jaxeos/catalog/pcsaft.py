@@ -59,8 +59,8 @@ def pure_pcsaft(substance: str | Fluid | None, table: ParameterSet, **given: Any
     else:
         entry = table.find(substance.cas or substance.name if isinstance(substance, Fluid) else substance)
 
-    changes = {name: value for name, value in given.items() if name in _NUMBERS}
-    values = {name: value for name, value in {**entry.parameters, **changes}.items() if value is not None}
+    changes, merged = [name for name in PARAMETERS if name in given], {**entry.parameters, **given}
+    values = {name: merged[name] for name in _NUMBERS if merged.get(name) is not None}
     if missing := [name for name in (*REQUIRED, "molar_mass") if name not in values]:
         raise ArgumentError(
             f"PC-SAFT needs the name of a substance, or else {', '.join(missing)}: m, sigma in Å, epsilon_k in K and "

@@ -35,6 +35,10 @@ class Terms(eqx.Module):
         """The same function with the leaves that others of its class have, so that they share their compiled code."""
         return self
 
+    def within(self, T_reducing: Array, rho_reducing: Array) -> Self:
+        """The same function of τ and δ, as a part of the equation that has this reducing point."""
+        return self
+
 
 class _ListedTerms(Terms):
     """Terms whose fields are all lists with one entry a term."""

@@ -83,3 +83,25 @@ def critical_point(eos, T, rho, x=None):
     near = {"initial_temperature": 1.01 * T * si.KELVIN, "initial_density": 1.02 * rho * MOLAR_DENSITY}
     top = feos.State.critical_point(eos, x, **near, tol=1e-10)
     return top.temperature / si.KELVIN, top.pressure() / si.PASCAL, top.density / MOLAR_DENSITY
+
+
+def ln_fugacities(eos, T, rho, x):
+    """Over RT mol/m³."""
+    own = state(eos, T, rho, x)
+    return own.chemical_potential(RESIDUAL) / (R * T * si.JOULE / si.MOL) + np.log(rho * np.asarray(x))
+
+
+def bubble_point(eos, T, p, x):
+    """From a little above this pressure. The pressure, the liquid's density, and both compositions in one list."""
+    start = {"tp_init": 1.01 * p * si.PASCAL, "max_iter_outer": 5000}
+    return _listed(feos.PhaseEquilibrium.bubble_point(eos, T * si.KELVIN, x, **start))
+
+
+def flash(eos, T, p, x):
+    at = T * si.KELVIN, p * si.PASCAL, x * si.MOL
+    return _listed(feos.PhaseEquilibrium.tp_flash(eos, *at, tol=1e-10, max_iter=5000))
+
+
+def _listed(both):
+    liquid, vapor = both.liquid, both.vapor
+    return [vapor.pressure() / si.PASCAL, liquid.density / MOLAR_DENSITY, *liquid.molefracs, *vapor.molefracs]

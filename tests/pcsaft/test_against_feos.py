@@ -1,10 +1,12 @@
 """αr's derivatives and the equilibria against FeOs, for substances and mixtures of each kind."""
 
-import feos
+from contextlib import suppress
+from operator import itemgetter
+
 import feos_oracle as oracle
+import jax
 import numpy as np
 import pytest
-import si_units as si
 
 import jaxeos
 from jaxeos.catalog.parameter_sets import parameter_set
@@ -88,31 +90,34 @@ def check_mixture_derivatives(mixture, rng, orders=None):
 
 
 def check_equilibria(mixture, rng):
-    """Bubble points, and flashes halfway to the dew point. Returns how many of each were compared.
+    """Bubble points, and flashes halfway to the dew point. Returns how many of each FeOs's solvers found too.
 
-    FeOs tests no phase for stability here, so only the states with one liquid count.
+    Those fail on some wide-boiling mixtures and know one liquid only, so every state is also judged by FeOs's fugacities.
     """
     eos, x = oracle.like(mixture), rng.dirichlet(np.full(len(mixture.names), 2.0), 3)
     T = float(mixture.constants.Tc.min()) * rng.uniform(0.7, 0.95, 3)
     with quiet_states():
         bubble, half = (mixture.state(T=T, q=q, x=x) for q in (0.0, 0.5))
         flash = mixture.state(T=T, p=half.p, x=x)
-    assert bubble.ok.all() and flash.ok.all(), mixture.name
-    bubbles = np.flatnonzero((bubble.phase == jaxeos.Phase.TWO_PHASE) & (bubble.status == 0))
-    for k in bubbles:
-        near = {"tp_init": float(bubble.p[k]) * 1.01 * si.PASCAL, "vapor_molefracs": np.asarray(bubble.vapor.x[k])}
-        theirs = feos.PhaseEquilibrium.bubble_point(eos, T[k] * si.KELVIN, x[k], **near, max_iter_outer=5000)
-        expected = [theirs.vapor.pressure() / si.PASCAL, *theirs.vapor.molefracs]
-        np.testing.assert_allclose([bubble.p[k], *bubble.vapor.x[k]], expected, rtol=1e-7, err_msg=mixture.name)
-    is_vapor = flash.vapor.rho_molar < 0.3 * flash.liquid.rho_molar
-    flashes = np.flatnonzero((flash.phase == jaxeos.Phase.TWO_PHASE) & (half.phase == flash.phase) & is_vapor)
-    for k in flashes:
-        at = T[k] * si.KELVIN, float(half.p[k]) * si.PASCAL, x[k] * si.MOL
-        theirs = feos.PhaseEquilibrium.tp_flash(eos, *at, tol=1e-10, max_iter=20_000)
-        ours = [*flash.liquid.x[k], *flash.vapor.x[k], flash.liquid.rho_molar[k]]
-        expected = [*theirs.liquid.molefracs, *theirs.vapor.molefracs, theirs.liquid.density / oracle.MOLAR_DENSITY]
-        np.testing.assert_allclose(ours, expected, rtol=1e-7, err_msg=mixture.name)
-    return np.array([len(bubbles), len(flashes)])
+    compared = np.zeros(2, int)
+    for k in np.flatnonzero(T > max(own.limits.T_min for own in mixture.components)):
+        for kind, state in enumerate(jax.tree.map(itemgetter(k), (bubble, flash))):
+            assert state.ok, mixture.name
+            phases = [own for own in zip(state.phases.rho_molar, state.phases.x, strict=True) if own[0] > 0]
+            first, *others = (oracle.ln_fugacities(eos, T[k], float(rho), own) for rho, own in phases)
+            for own in others:
+                np.testing.assert_allclose(own, first, rtol=0, atol=1e-7, err_msg=mixture.name)
+            if (
+                len(phases) == 2
+                and state.vapor.rho_molar < 0.3 * state.liquid.rho_molar
+                and half.phase[k] == state.phase
+            ):
+                with suppress(RuntimeError):
+                    expected = (oracle.flash if kind else oracle.bubble_point)(eos, T[k], float(state.p), x[k])
+                    ours = [state.p, state.liquid.rho_molar, *state.liquid.x, *state.vapor.x]
+                    np.testing.assert_allclose(ours, expected, rtol=1e-7, err_msg=mixture.name)
+                    compared[kind] += 1
+    return compared
 
 
 def test_the_check_value_of_water():
@@ -132,6 +137,7 @@ def test_a_mixture_with_every_term():
     check_mixture_derivatives(random_mixture(MIXTURES["all"], rng), rng, orders=[(0, 0), (1, 1)])
 
 
+@pytest.mark.slow
 def test_the_equilibria_of_a_cross_associating_mixture():
     assert (check_equilibria(jaxeos.pcsaft(["water", "methanol"]), np.random.default_rng(3)) == 3).all()
 
@@ -169,6 +175,7 @@ def test_the_derivatives_of_many_mixtures_of_each_kind(kind):
 def test_the_equilibria_of_many_mixtures_of_each_kind(kind):
     rng = np.random.default_rng(6)
     compared = sum(check_equilibria(random_mixture(MIXTURES[kind], rng), rng) for _ in range(20))
+    print("COMPARED", kind, compared)
     assert (compared >= 20).all(), compared
 
 

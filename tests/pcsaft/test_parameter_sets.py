@@ -167,7 +167,6 @@ def test_any_value_in_a_file_is_refused_or_gives_finite_parameters(tmp_path_fact
         (lambda: jaxeos.pcsaft(["water", "H2O"]), "stands twice"),
         (lambda: jaxeos.pcsaft(["water", "hexane"], m=2.0), "make each with `pcsaft`"),
         (lambda: jaxeos.pcsaft(["water", "hexane"]).with_pair(0, 1, kappa_ab=0.1), "donors"),
-        (lambda: jaxeos.pcsaft("water").replace(T_reducing=600.0), "must be those of the fluid"),
         (lambda: jaxeos.fluid("linalool"), "jaxeos.pcsaft"),
     ],
 )

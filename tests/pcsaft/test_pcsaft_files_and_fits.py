@@ -26,6 +26,23 @@ def test_the_fluid_sample_keeps_its_meaning():
         fluid.cp0(300.0)
 
 
+def test_at_another_reducing_point_the_parameters_follow():
+    fluid = jaxeos.fluid(FLUID_SAMPLE)
+    moved = fluid.replace(T_reducing=1.2 * fluid.T_reducing, rho_reducing=0.7 * fluid.rho_reducing)
+    assert moved.residual[0].epsilon_k == pytest.approx(1.2 * 220.0)
+    at = {"T": float(moved.T_reducing) / 1.5, "rho_molar": 2 * float(moved.rho_reducing)}
+    expected = fluid.derivative(0, 0, T=float(fluid.T_reducing) / 1.5, rho_molar=2 * float(fluid.rho_reducing))
+    assert moved.derivative(0, 0, **at) == pytest.approx(expected.item(), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("water", "no PC-SAFT terms"), ("linalool", "heat capacity is not known")]
+)
+def test_coolprops_format_cannot_hold_it(name, message, tmp_path):
+    with pytest.raises(jaxeos.Error, match=message):
+        jaxeos.save_coolprop(jaxeos.pcsaft(name), tmp_path / "own.json")
+
+
 def test_the_mixture_sample_keeps_its_meaning():
     mixture, at = jaxeos.mixture(MIXTURE_SAMPLE), {"T": 300.0, "rho_molar": 15e3, "x": [0.4, 0.6]}
     assert (mixture.model, mixture.pair(0, 1)["epsilon_k_ab"]) == ("PC-SAFT", 2038.447053)
@@ -41,7 +58,6 @@ def test_the_mixture_sample_keeps_its_meaning():
         (lambda document: document.update(model="PR"), "not a PR cubic"),
         (lambda document: document["components"][1]["residual"][0].pop("kappa_ab"), "component 2.*both kappa_ab"),
         (lambda document: document["components"][0]["residual"][0].update(m=-1), "component 1.*residual"),
-        (lambda document: document["components"][0].update(T_reducing=400), "must be those of the fluid"),
     ],
 )
 def test_a_damaged_file_is_refused(damage, message, tmp_path):

@@ -17,7 +17,7 @@ TYPE_NAMES = {
 DOUBLE_EXPONENTIAL_KEYS = {"g": "gd", "l": "ld", "h": "gt", "m": "lt"}
 # Each exponential's factor, and the exponent within it.
 EXPONENTIALS = {"g": "l", "h": "m"}
-_NOT_IN_COOLPROP = {"square_well": "square-well virial", "cubic": "cubic", "neural": "neural"}
+_NOT_IN_COOLPROP = {"square_well": "square-well virial", "cubic": "cubic", "neural": "neural", "pcsaft": "PC-SAFT"}
 
 
 def residual_groups(groups: list[Document]) -> list[Document]:

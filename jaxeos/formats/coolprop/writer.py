@@ -10,7 +10,7 @@ from os import PathLike
 
 import numpy as np
 
-from jaxeos.api.fluid import Fluid
+from jaxeos.api.fluid import Fluid, lacking
 from jaxeos.bundled import Document
 from jaxeos.errors import NoSolutionError, within
 from jaxeos.formats import fluid_file
@@ -20,6 +20,7 @@ from jaxeos.formats.coolprop.reader import RANGE_KEY
 from jaxeos.formats.coolprop.superancillary import superancillary
 from jaxeos.formats.coolprop.terms import ideal_groups, residual_groups
 from jaxeos.properties.state import State
+from jaxeos.runtime import calorics
 from jaxeos.text.output import write_file
 
 _NO_PRESSURE_LIMIT = 1e10  # Pa; CoolProp needs a number
@@ -41,6 +42,7 @@ def save_coolprop(fluid: Fluid, path: str | PathLike[str]) -> None:
 
 def coolprop_document(fluid: Fluid) -> Document:
     own = fluid_file.to_document(fluid)
+    calorics.refuse(lacking([fluid]), "a file for CoolProp")
     fluid_file.validate(own, f"cannot save {fluid.name}")
     with within(f"cannot write {fluid.name} for CoolProp"):
         terms = {"alpha0": ideal_groups(own["ideal"], own["T_reducing"]), "alphar": residual_groups(own["residual"])}

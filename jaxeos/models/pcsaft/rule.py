@@ -37,7 +37,7 @@ class PCSAFTRule(MixingRule):
 
     @classmethod
     def neutral(cls, components: Sequence[Equation], model: str = "") -> Self:
-        """The bonds by the rules of Wolbach and Sandler (1998), doi:10.1021/ie970781l."""
+        """A bond between two substances has the geometric mean of their volumes, and the mean of their energies."""
         own, zeros = _parameters(components), as_floats(np.zeros((len(components),) * 2))
         pairs = [(i, j) for i, j in combinations(range(len(own)), 2) if _bond(own[i], own[j]) or _bond(own[j], own[i])]
         kappa = energy = zeros

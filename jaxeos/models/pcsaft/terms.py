@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 
 from jaxeos._jax.tracing import is_traced
-from jaxeos.errors import ArgumentError
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import Equation
 from jaxeos.models.pcsaft.formula import Molecules
@@ -39,17 +38,19 @@ class PCSAFTTerms(Parameters, Terms):
         zeros: dict[str, Any] = {name: 0.0 for name in ("mu", *SELF_ASSOCIATION) if getattr(self, name) is None}
         return replace(self, **zeros)
 
+    def within(self, T_reducing: Array, rho_reducing: Array) -> Self:
+        """With the parameters that it amounts to at another reducing point, so that they mean what they say."""
+        points = (self.T_reducing, self.rho_reducing), (T_reducing, rho_reducing)
+        if not is_traced(points) and np.array_equal(points[0], points[1]):
+            return self
+        energy, length = T_reducing / self.T_reducing, jnp.cbrt(self.rho_reducing / rho_reducing)
+        factors = {"sigma": length, "epsilon_k": energy, "epsilon_k_ab": energy}
+        factors |= {"mu": jnp.sqrt(energy * length**3), "q": jnp.sqrt(energy * length**5)}
+        scaled: dict[str, Any] = {name: value * factors.get(name, 1.0) for name, value in self.by_name().items()}
+        return replace(self, **scaled, T_reducing=T_reducing, rho_reducing=rho_reducing)
+
 
 def parameters_of(equation: Equation) -> PCSAFTTerms | None:
     """If the equation is PC-SAFT and nothing more."""
     first, *others = equation.residual or (None,)
     return first if isinstance(first, PCSAFTTerms) and not others else None
-
-
-def check_reducing_point(equation: Equation) -> None:
-    """With another than their fluid's, the parameters would not be what they say, and would not mix."""
-    for own in equation.residual:
-        if isinstance(own, PCSAFTTerms):
-            points = [(each.T_reducing, each.rho_reducing) for each in (own, equation)]
-            if not is_traced(points) and not np.array_equal(points[0], points[1]):
-                raise ArgumentError("T_reducing and rho_reducing of the PC-SAFT parameters must be those of the fluid")
