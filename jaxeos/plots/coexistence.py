@@ -78,7 +78,7 @@ class Coexistence:
             self._explore(seeds)
         # What starts at a pure component, in which the other hardly dissolves, is too thin to be seen.
         count = self.tracer.count
-        self._lost = [own for own in self._lost if own[:count].max() < 1 - 1e-9 or np.abs(own[count:-5]).max() < 20]
+        self._lost = [own for own in self._lost if own[:count].max() < 1 - 1e-9 or np.abs(own[count:-5]).max() < 12]
         if self._lost:
             places = "; ".join(self._place(own) for own in self._lost[:3])
             warnings.warn(f"{mixture.name}: a line could not be followed beyond {places}", StateWarning, stacklevel=4)
