@@ -24,6 +24,7 @@ _LEVELS, _DIVISIONS = 48, 24  # of the grid of seeds: in a binary's T or p, and 
 _OTHER_PHASE = 2e-3  # in x or ln ρ, from a tie line
 _SECTIONS, _SECTION_ROUNDS = 16, 6
 _ON_REGION, _SAME_END = 0.3, 0.01  # in the tracer's longest steps
+_GASEOUS_Z = 0.5  # a hot liquid that has just lost that name does not make its whole line a vapour's
 _SMOOTH = 0.01  # the longest segment, as a fraction of the picture
 
 
@@ -170,7 +171,7 @@ class Coexistence:
         if nodes[0, 0] > nodes[-1, 0]:
             nodes, ends = nodes[::-1], (end, start)
         flashes, middle = self._flashed(nodes), len(nodes) // 2
-        are_liquids = bool(flashes.are_liquids[middle] and flashes.has_vapor[1:-1].sum() < 0.05 * len(nodes))
+        are_liquids = bool(flashes.are_liquids[middle] and not flashes.has_vapor.any())
         gaps = np.abs(self.tracer.phases(nodes)[middle] - flashes.lightest[middle]).max(axis=1)
         is_reversed = gaps[0] < gaps[1] if flashes.are_liquids[middle] else first.apart < 0  # liquids go by mass
         return TwoPhaseRegion(self.tracer.reversed(nodes) if is_reversed else nodes, ends, are_liquids)
@@ -231,14 +232,14 @@ class Coexistence:
         distance = np.nan_to_num(_from_segment(found, own[:, :1], own[:, 1:]))
         solved = has_values(status := np.asarray(states.status)) & (status != Status.SECOND_LIQUID)
         splits = distance.max(axis=1) > _OTHER_PHASE
-        is_liquid, is_split = phases.phase[:, 0] == Phase.LIQUID, phases.phase[:, 1] != Phase.NONE
+        is_liquid, is_split = phases.phase[:, 0] == Phase.LIQUID, np.asarray(states.phase) == Phase.TWO_PHASE
         return _Flashes(
             stable=solved & ~splits,
             splits=solved & splits,
             rival=found[np.arange(len(nodes)), distance.argmax(axis=1)],
             lightest=found[:, 0],
             are_liquids=is_split & is_liquid,
-            has_vapor=is_split & ~is_liquid,
+            has_vapor=is_split & ~is_liquid & ~splits & (phases.Z[:, 0] > _GASEOUS_Z),
             out_of_reach=status == Status.PHASE_OUT_OF_REACH,
         )
 

@@ -2,8 +2,10 @@
 
 import csv
 import json
+from contextlib import suppress
 from functools import cache
 
+import CoolProp.CoolProp as CP
 import equinox as eqx
 import numpy as np
 import pytest
@@ -208,3 +210,37 @@ def test_a_recipe_with_bubble_points_too_and_its_files(run, tmp_path):
     assert [table[k]["solute"] for k in (0, -2, -1)] == ["Methanol", "CycloHexane", ""]
     assert table[0]["unit"] == "mol/mol" and float(table[0]["calculated"]) == pytest.approx(lean[0], rel=1e-5)
     assert "Solubility" in (tmp_path / "out/report.html").read_text()
+
+
+class OwnCubic(eqx.Module):
+    """Peng-Robinson by way of a user's module."""
+
+    kij: float
+    base: jaxeos.Mixture
+
+    def __call__(self, T, rho_molar, x):
+        return self.base.with_pair(0, 1, kij=self.kij).residual(T, rho_molar, x)
+
+
+@pytest.mark.slow
+def test_a_users_own_model():
+    start = jaxeos.mixture(PAIR, model=OwnCubic(0.0, jaxeos.cubic("PR", PAIR)))
+    assert fitting.fit(MixtureRecipe(data=tie_lines(), mixture=start)).mixture.rule.kij == pytest.approx(KIJ, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_the_multifluid_model_ends_with_the_measured_liquids_in_equilibrium_by_coolprop():
+    start = jaxeos.mixture(["methanol", "cyclohexane"], estimate="linear")
+    data = MixtureMeasurements.of_liquids(names=PAIR, T=298.15, p=1e5, x=[0.125, 0.875], other=[0.83, 0.17])
+    fitted = fitting.fit(MixtureRecipe(data=data, mixture=start, free=["gamma_T", "beta_T"])).mixture.pair(0, 1)
+    with suppress(ValueError):  # the pair is known already
+        CP.apply_simple_mixing_rule(*(own.cas for own in start.components), "linear")
+    theirs, fugacities = CP.AbstractState("HEOS", "Methanol&CycloHexane"), []
+    for name in ("beta_T", "gamma_T", "beta_v", "gamma_v"):
+        theirs.set_binary_interaction_double(0, 1, name.replace("_v", "V").replace("_", ""), float(fitted[name]))
+    theirs.specify_phase(CP.iphase_liquid)
+    for x in data.x:
+        theirs.set_mole_fractions(x.tolist())
+        theirs.update(CP.PT_INPUTS, 1e5, 298.15)
+        fugacities.append([theirs.fugacity(k) for k in (0, 1)])
+    assert_allclose(*fugacities, rtol=1e-6)

@@ -75,7 +75,7 @@ def test_binary_diagrams_end_at_the_pure_fluids_or_close_at_a_critical_point():
         [CP.PropsSI("P", "T", 150, "Q", 0, f"PR::{n}") for n in ("Propane", "Methane")],
         rtol=1e-6,
     )
-    last = np.flatnonzero(np.isfinite(bubble[:, 1]))[-1]
-    assert 0 < dew[last, 0] - bubble[last, 0] < 0.005
+    critical = binary.critical_point(x=[bubble[-1, 0], 1 - bubble[-1, 0]])
+    assert_allclose([dew[-1, 0], critical.T, critical.p / 1e6], [bubble[-1, 0], 300.0, bubble[-1, 1]], rtol=1e-6)
     boiling = jaxeos.plots.phase_diagram(binary, "T-x-y", p=1e6, ax=Figure().subplots()).lines[0].get_ydata()
     assert_allclose(boiling[0], CP.PropsSI("T", "P", 1e6, "Q", 0, "PR::Propane"), rtol=1e-6)

@@ -3,16 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxeos import bundled
+from jaxeos.api.mixture import position
 from jaxeos.arrays import Floats
 from jaxeos.data.tables.headers import bare_unit, name_key
 from jaxeos.data.tables.layout import Column
 from jaxeos.data.tables.sheets import Row
-from jaxeos.errors import FileError
+from jaxeos.errors import FileError, UnknownNameError
 from jaxeos.text.unit_syntax import plain_text
 
 ROUNDING = 2e-3  # by this much tabulated fractions may miss one
@@ -130,8 +132,9 @@ class CompositionColumns:
         return list(range(len(self.names)))
 
     def _is_component(self, component: int | str) -> bool:
-        return isinstance(component, int) or component in self.names or bundled.name_of(component) is not None
+        return isinstance(component, int) or self._position(component) is not None or bool(bundled.name_of(component))
 
     def _position(self, text: str) -> int | None:
-        name = text if text in self.names else bundled.name_of(text) or text
-        return self.names.index(name) if name in self.names else None
+        with suppress(UnknownNameError):
+            return position(tuple(self.names), text)
+        return None

@@ -25,7 +25,7 @@ def mixture_recipe(document: Document, folder: Path) -> MixtureRecipe:
     options = read_options(document, {"objective": str}, "mixture")
     start, table = typed(document, "start", str, ""), typed(document, "mixture", dict)
     with within("[mixture]"):
-        check_keys(table, ("name", "components", "model", "translate"), top_level=TOP_LEVEL)
+        check_keys(table, ("name", "components", "model", "translate", "parameters"), top_level=TOP_LEVEL)
         mixture = _mixture(table, start, folder)
     data, validation = read_data(document, folder, partial(_measurements, mixture))
     estimated = [pair for pair in combinations(range(len(mixture.names)), 2) if _is_estimated(mixture, pair)]
@@ -54,7 +54,12 @@ def _mixture(table: Document, start: str, folder: Path) -> Mixture:
             raise FileError('components are two or more names, such as ["R32", "R125"]')
         fluids = [named_fluid(name, folder) if name.lower().endswith((".json", ".fld")) else name for name in names]
         model = typed(table, "model", str, "multifluid")
-        if typed(table, "translate", bool, False):
+        if parameters := typed(table, "parameters", str, ""):
+            if catalog.model_name(model) != "PC-SAFT" or "translate" in table:
+                raise FileError('`parameters` names a set of PC-SAFT, and goes with model = "PC-SAFT" alone')
+            is_file = parameters.lower().endswith(".json")
+            mixture = catalog.pcsaft(fluids, parameters=beside(folder, parameters) if is_file else parameters)
+        elif typed(table, "translate", bool, False):
             mixture = catalog.cubic(model, fluids, translate=True)
         else:
             mixture = catalog.mixture(fluids, model, estimate="linear")
