@@ -5,7 +5,8 @@ line's midpoint finds another phase. That phase makes two new seeds with the tie
 """
 
 import warnings
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -101,11 +102,14 @@ class Coexistence:
             nodes = nodes[~np.isnan(nodes[:, 0])]
         return nodes
 
+    def _state(self, x: Floats, **inputs: Any) -> MixtureState:
+        return self.mixture.state(x=x, **inputs | self.held)
+
     def _binary_seeds(self, span: tuple[float, float] | None) -> tuple[Floats, dict[str, tuple[float, float]]]:
         """Bubble points find the regions that are too thin for a grid."""
         shares = np.concatenate([[0.0, 1.0], _FRACTIONS])
         x = np.stack([shares, 1 - shares], axis=1)
-        bubbles = _tie_lines_in(self.mixture.state(q=0.0, x=x, **self.held))  # type: ignore[arg-type]
+        bubbles = _tie_lines_in(self._state(x, q=0.0))
         if self.free == "p":
             low, high = span or (_LOWEST_PRESSURE, _HIGHEST_PRESSURE)
             levels = np.geomspace(low if span else _LOWEST_SEED_PRESSURE, high, _LEVELS)
@@ -114,9 +118,7 @@ class Coexistence:
             coldest = min(constants.T_min.max(), 0.85 * self.level(bubbles).min(initial=np.inf))
             low, high = span or (float(coldest), 1.5 * float(constants.Tc.max()))
             levels = np.geomspace(low, high, _LEVELS)
-        grid = self.mixture.state(
-            x=np.tile(x[2:], (_LEVELS, 1)), **self.held, **{str(self.free): levels.repeat(len(x) - 2)}
-        )  # type: ignore[arg-type]
+        grid = self._state(np.tile(x[2:], (_LEVELS, 1)), **{str(self.free): levels.repeat(len(x) - 2)})
         bubbles = bubbles[(self.level(bubbles) > low) & (self.level(bubbles) < high)]
         return np.vstack([bubbles, _tie_lines_in(grid)]), {str(self.free): (low, high)}
 
@@ -126,7 +128,7 @@ class Coexistence:
             [(i, j, _DIVISIONS - i - j) for i in range(_DIVISIONS + 1) for j in range(_DIVISIONS + 1 - i)]
         )
         x = counts / _DIVISIONS
-        states = self.mixture.state(x=x, **self.held)  # type: ignore[arg-type]
+        states = self._state(x)
         seeds, ln_rho = [_tie_lines_in(states)], np.where(np.isnan(states.q), np.log(states.rho_molar), np.nan)
         are_neighbours = np.abs(counts[:, None] - counts[None]).sum(axis=2) == 2
         dense, thin = np.nonzero(are_neighbours & (ln_rho[:, None] - ln_rho[None] > 0.3))
@@ -134,7 +136,7 @@ class Coexistence:
         for _ in range(20):
             if not len(divide):
                 break
-            seeds.append(_tie_lines_in(states := self.mixture.state(x=ends.mean(axis=0), **self.held)))  # type: ignore[arg-type]
+            seeds.append(_tie_lines_in(states := self._state(ends.mean(axis=0))))
             ends[(np.log(states.rho_molar) < divide).astype(int), np.arange(len(divide))] = ends.mean(axis=0)
             ends, divide = ends[:, whole := np.isnan(states.q)], divide[whole]
         return np.vstack(seeds)
@@ -183,14 +185,14 @@ class Coexistence:
             self._lost += [nodes[-1]] * (end is End.LOST)
             return nodes, end
         count = 1 + int(np.argmin(flashes.stable[1:]))
-        pair, nearest = nodes[count - 1 : count + 1], jax.tree.map(lambda own: own[count], flashes)
+        pair, nearest = nodes[count - 1 : count + 1], jax.tree.map(itemgetter(count), flashes)
         for _ in range(_SECTION_ROUNDS):
             finer = self.tracer.between(pair, np.linspace(0, 1, _SECTIONS + 1))
             flashes = self._flashed(finer := finer[~np.isnan(finer[:, 0])])
             k = 1 + int(np.argmin(np.append(flashes.stable[1:-1], False)))
             pair = finer[k - 1 : k + 1]
             if flashes.splits[k:].any():
-                nearest = jax.tree.map(lambda own, k=k + np.argmax(flashes.splits[k:]): own[k], flashes)
+                nearest = jax.tree.map(itemgetter(k + np.argmax(flashes.splits[k:])), flashes)
         is_new = np.abs(self.tracer.rows @ (pair[0] - nodes[count - 1]) / self.tracer.longest).max() > 1e-4
         nodes = np.vstack([nodes[:count], pair[: int(is_new)]])
         if nearest.splits and self._joined(pair[0], nearest.rival):
@@ -221,7 +223,8 @@ class Coexistence:
         if any(self.tracer.through(seed) is None for seed in seeds):
             return False
         self._joints += seeds
-        self.three_phases.append(ThreePhases(*np.exp(tie_line[-3:-1]), phases[:, :-1]))
+        T, p = np.exp(tie_line[-3:-1])
+        self.three_phases.append(ThreePhases(T, p, phases[:, :-1]))
         return True
 
     def _flashed(self, nodes: Floats) -> _Flashes:

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import fields
+from typing import Any
 
 import jax
 import numpy as np
@@ -161,8 +162,9 @@ def _plain(states: State) -> State:
     """Without a mixture's compositions and phases, so that every array has one entry for each state."""
     if not isinstance(states, MixtureState):
         return states
-    plain = {field.name: getattr(states, field.name) for field in fields(State)}
-    return State(**plain | {"ln_phi": np.full(np.shape(states.T), np.nan)})
+    plain: dict[str, Any] = {field.name: getattr(states, field.name) for field in fields(State)}
+    plain["ln_phi"] = np.full(np.shape(states.T), np.nan)
+    return State(**plain)
 
 
 def range_of(name: str, value: object) -> tuple[float, float] | None:

@@ -27,13 +27,21 @@ def draw_ternary(ax: Axes, found: Coexistence) -> None:
         for tie_line in points[_evenly_spaced(points)]:
             ax.plot(*tie_line.T, color=colour, linewidth=0.6, alpha=0.7, gid="tie line")
         if critical := region.critical_ends:
-            ax.scatter(*points[critical, 0].T, 24, "#111111", zorder=3, label="plait point", gid="critical point")
+            ax.scatter(
+                points[critical, 0, 0],
+                points[critical, 0, 1],
+                24,
+                "#111111",
+                zorder=3,
+                label="plait point",
+                gid="critical point",
+            )
     for own in found.three_phases:
         corners = own.x @ CORNERS
         ax.fill(*corners.T, color="#D55E00", alpha=0.25, linewidth=0, label="three phases")
         ax.plot(*corners[[0, 1, 2, 0]].T, "-o", color="#D55E00", linewidth=1, ms=4, zorder=2.6, gid="three phases")
     if not found.regions:
-        ax.text(*CORNERS.mean(axis=0), "one phase", ha="center", va="center")
+        ax.text(0.5, 0.3, "one phase", ha="center", va="center")
 
 
 def _evenly_spaced(points: Floats) -> np.ndarray:
@@ -51,8 +59,9 @@ def _draw_frame(ax: Axes, names: tuple[str, ...]) -> None:
             start, end = (other + share * (own - other) for other in (before, after))
             ax.fill(*np.transpose([start, end]), fill=False, edgecolor="0.9", linewidth=0.5, zorder=0)
             if round(10 * share) % 2 == 0:
-                ax.text(*start + 0.035 * (before - after), f"{share:g}", ha="center", va="center", fontsize="small")
-        place = own + np.array([0, 0.04 if k == 2 else -0.07])
-        ax.text(*place, name, ha="center", va="center", fontweight="bold", parse_math=False)  # type: ignore[call-arg]
+                x, y = start + 0.035 * (before - after)
+                ax.text(x, y, f"{share:g}", ha="center", va="center", fontsize="small")
+        x, y = own + np.array([0, 0.04 if k == 2 else -0.07])
+        ax.text(x, y, name, ha="center", va="center", fontweight="bold", parse_math=False)
     ax.set(xlim=(-0.12, 1.12), ylim=(-0.1, 0.94), aspect="equal")
     ax.set_axis_off()

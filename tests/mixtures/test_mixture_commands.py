@@ -4,7 +4,6 @@ import csv
 import json
 
 import CoolProp.CoolProp as CP
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from mixture_cases import alkanes

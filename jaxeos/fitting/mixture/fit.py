@@ -68,7 +68,8 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
             self.reweigh(objective := self._objective(), objective.start(), fitted=False)
 
         one_round = partial(self.rounds, self._objective, 1, _TOLERANCE)
-        stages = [("fitting", weigh_start), *[("fitting", one_round)] * _REWEIGHTINGS]
+        stages: list[tuple[str, Callable[[], object]]] = [("fitting", weigh_start)]
+        stages += [("fitting", one_round)] * _REWEIGHTINGS
         if SOLUBILITY in self.data.counts:
             stages.insert(0, ("splitting the liquid", self._split))
         return [] if self.is_absolute else stages

@@ -29,7 +29,7 @@ GAS_CONSTANT = 8.314471
 
 _HIGHEST_PRESSURE = 40e6
 _IDEAL_REDUCING = 500.0, 15e3  # K and mol/m³
-_PAIR = {"k_T": 0.9648407, "alpha": 1.125455, "k_v": 1.2395117, "beta": 0.8978069, "gamma": 0.5248379}
+_PAIR: dict[str, Any] = {"k_T": 0.9648407, "alpha": 1.125455, "k_v": 1.2395117, "beta": 0.8978069, "gamma": 0.5248379}
 # n, t, d and l of the departure terms that stand with 1, x and x².
 _DEPARTURE = (
     (
@@ -93,8 +93,8 @@ class AmmoniaWater(MixingRule):
         names = [getattr(own, "name", "") for own in components]
         if sorted(names) != sorted(NAMES):
             raise ArgumentError(f"this model is of ammonia and water alone; got {', '.join(names)}")
-        groups = (PowerTerms(**dict(zip("ntdl", zip(*rows, strict=True), strict=True))) for rows in _DEPARTURE)
-        return cls(**_PAIR, departures=(Departure((0, 1), 1.0, tuple(groups)),), ammonia=names.index(NAMES[0]))
+        groups = tuple(PowerTerms(*map(list, zip(*rows, strict=True))) for rows in _DEPARTURE)  # type: ignore[arg-type]
+        return cls(**_PAIR, departures=(Departure((0, 1), as_floats(1.0), groups),), ammonia=names.index(NAMES[0]))
 
     def name(self, components: Sequence[Equation]) -> str:
         if self.neutral(components).ammonia != self.ammonia:
