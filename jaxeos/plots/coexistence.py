@@ -103,7 +103,8 @@ class Coexistence:
         return nodes
 
     def _state(self, x: Floats, **inputs: Any) -> MixtureState:
-        return self.mixture.state(x=x, **inputs | self.held)
+        inputs.update(self.held)
+        return self.mixture.state(x=x, **inputs)
 
     def _binary_seeds(self, span: tuple[float, float] | None) -> tuple[Floats, dict[str, tuple[float, float]]]:
         """Bubble points find the regions that are too thin for a grid."""
