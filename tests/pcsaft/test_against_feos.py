@@ -92,7 +92,7 @@ def check_mixture_derivatives(mixture, rng, orders=None):
 def check_equilibria(mixture, rng):
     """Bubble points, and flashes halfway to the dew point. Returns how many of each FeOs's solvers found too.
 
-    Those fail on some wide-boiling mixtures and know one liquid only, so every state is also judged by FeOs's fugacities.
+    They fail on some wide-boiling mixtures and know one liquid only, so each state is also judged by its fugacities.
     """
     eos, x = oracle.like(mixture), rng.dirichlet(np.full(len(mixture.names), 2.0), 3)
     T = float(mixture.constants.Tc.min()) * rng.uniform(0.7, 0.95, 3)
@@ -107,11 +107,9 @@ def check_equilibria(mixture, rng):
             first, *others = (oracle.ln_fugacities(eos, T[k], float(rho), own) for rho, own in phases)
             for own in others:
                 np.testing.assert_allclose(own, first, rtol=0, atol=1e-7, err_msg=mixture.name)
-            if (
-                len(phases) == 2
-                and state.vapor.rho_molar < 0.3 * state.liquid.rho_molar
-                and half.phase[k] == state.phase
-            ):
+            boils = len(phases) == 2 and state.vapor.rho_molar < 0.3 * state.liquid.rho_molar
+            # Below some pascals FeOs's flash loses digits in the liquid's Z.
+            if boils and half.phase[k] == state.phase and state.p > 10:
                 with suppress(RuntimeError):
                     expected = (oracle.flash if kind else oracle.bubble_point)(eos, T[k], float(state.p), x[k])
                     ours = [state.p, state.liquid.rho_molar, *state.liquid.x, *state.vapor.x]
@@ -175,7 +173,6 @@ def test_the_derivatives_of_many_mixtures_of_each_kind(kind):
 def test_the_equilibria_of_many_mixtures_of_each_kind(kind):
     rng = np.random.default_rng(6)
     compared = sum(check_equilibria(random_mixture(MIXTURES[kind], rng), rng) for _ in range(20))
-    print("COMPARED", kind, compared)
     assert (compared >= 20).all(), compared
 
 
