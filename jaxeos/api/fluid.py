@@ -140,9 +140,7 @@ class Fluid(Equation):
     @quick_method
     def saturation(self, *, T: BatchLike | None = None, p: BatchLike | None = None) -> Saturation:
         """Coexisting liquid and vapour at a temperature or a pressure."""
-        inputs = saturation_input(T, p)
-        liquid, vapor = _run(self, tasks.Coexistence(*inputs), inputs)
-        return Saturation(liquid.T, liquid.p, liquid, vapor)
+        return saturation_by(partial(_run, self), T, p)
 
     @quick_method
     def critical_point(self) -> State:
@@ -273,6 +271,15 @@ def conventional_shift(reference: str, state: Callable[..., State]) -> tuple[Arr
     except NoSolutionError as error:
         raise NoSolutionError(f"the {reference} reference state does not exist for {error}", error.status) from None
     return h - liquid.h, s - liquid.s
+
+
+def saturation_by(
+    run: Callable[[Any, Mapping[str, object]], Any], T: BatchLike | None, p: BatchLike | None
+) -> Saturation:
+    """`run` takes a task and its inputs."""
+    inputs = saturation_input(T, p)
+    liquid, vapor = run(tasks.Coexistence(*inputs), inputs)
+    return Saturation(liquid.T, liquid.p, liquid, vapor)
 
 
 def flash_task(

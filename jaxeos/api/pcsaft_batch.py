@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxeos._jax.methods import quick_method
 from jaxeos._jax.packed import pack
-from jaxeos.api.inputs import saturation_input
+from jaxeos.api.fluid import saturation_by
 from jaxeos.arrays import BatchLike
 from jaxeos.checks import check_choice
 from jaxeos.models.pcsaft.elements import equations
@@ -50,9 +50,7 @@ class PCSAFTBatch(Parameters):
     @quick_method
     def saturation(self, *, T: BatchLike | None = None, p: BatchLike | None = None) -> Saturation:
         """Coexisting liquid and vapour at a temperature or a pressure."""
-        inputs = saturation_input(T, p)
-        liquid, vapor = self._run(tasks.Coexistence(*inputs), inputs)
-        return Saturation(liquid.T, liquid.p, liquid, vapor)
+        return saturation_by(self._run, T, p)
 
     @quick_method
     def state(self, *, T: BatchLike, p: BatchLike, phase: Literal["liquid", "vapor"] | None = None) -> State:

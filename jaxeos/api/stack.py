@@ -15,8 +15,7 @@ from jaxeos._jax.methods import quick_method
 from jaxeos._jax.packed import Packed, pack
 from jaxeos._jax.tracing import namespace
 from jaxeos.api.correlations import Candidates, transport_inputs
-from jaxeos.api.fluid import Fluid, as_member, flash_task, identity, lacking, melting_line_of
-from jaxeos.api.inputs import saturation_input
+from jaxeos.api.fluid import Fluid, as_member, flash_task, identity, lacking, melting_line_of, saturation_by
 from jaxeos.arrays import Batch, BatchLike
 from jaxeos.models.coefficients import as_floats
 from jaxeos.models.equation import Equation, Limits
@@ -90,9 +89,7 @@ class Stack(eqx.Module):
     @quick_method
     def saturation(self, *, T: BatchLike | None = None, p: BatchLike | None = None) -> Saturation:
         """Coexisting liquid and vapour at a temperature or a pressure."""
-        inputs = saturation_input(T, p)
-        liquid, vapor = self._run(tasks.Coexistence(*inputs), inputs)
-        return Saturation(liquid.T, liquid.p, liquid, vapor)
+        return saturation_by(self._run, T, p)
 
     @quick_method
     def critical_point(self) -> State:

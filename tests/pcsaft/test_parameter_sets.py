@@ -87,6 +87,7 @@ def test_a_pair_is_not_taken_for_other_parameters_than_it_was_fitted_with():
     assert jaxeos.pcsaft(["water", jaxeos.pcsaft("methanol", cp0_molar=45.0)]).pair(0, 1)["kij"] < 0
 
 
+@pytest.mark.slow
 def test_the_import_reads_no_table():
     code = "import sys, jaxeos; print(jaxeos.bundled.pcsaft_table.cache_info().currsize, 'chemicals' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "0 False\n"
