@@ -18,7 +18,7 @@ from jaxeos._jax.subroutines import subroutine
 from jaxeos._jax.tracing import frozen, namespace
 from jaxeos.models.coefficients import ln
 from jaxeos.models.mixture.algebra import inverse, ln1p, total
-from jaxeos.models.pcsaft.parameters import Subset
+from jaxeos.models.pcsaft.parameters import Bearers
 from jaxeos.numerics.implicit import stationary_value
 from jaxeos.numerics.linear import by_cramer, solve, with_jacobian
 from jaxeos.numerics.loops import repeat
@@ -30,13 +30,13 @@ _LONGEST_STEP = 3.0  # in ln X
 class Association(NamedTuple):
     """Matrices have a row for each component with donors, and a column for each with acceptors."""
 
-    choices: tuple[Any, Any]  # see `Subset`; of the donors and of the acceptors
+    choices: tuple[Any, Any]  # see `Bearers`; of the donors and of the acceptors
     counts: tuple[Any, Any]
     volume: Any  # Å³
     energy: Any  # K
 
     @staticmethod
-    def between(donors: Subset, acceptors: Subset, kappa_ab: Any, epsilon_k_ab: Any) -> "Association":
+    def between(donors: Bearers, acceptors: Bearers, kappa_ab: Any, epsilon_k_ab: Any) -> "Association":
         """The last two are matrices over all the components."""
         rows, columns = list(donors.places), list(acceptors.places)
         xp, area = namespace((donors, acceptors)), donors.sigma[:, None] * acceptors.sigma[None]

@@ -15,7 +15,7 @@ from jaxeos._jax.tracing import namespace
 from jaxeos.models.mixture.algebra import inverse, ln1p, total
 from jaxeos.models.pcsaft.association import Association, contact_excess
 from jaxeos.models.pcsaft.constants import DISPERSION_A, DISPERSION_B, PER_CUBIC_ANGSTROM, for_chains
-from jaxeos.models.pcsaft.parameters import REQUIRED, Subset
+from jaxeos.models.pcsaft.parameters import REQUIRED, Bearers
 from jaxeos.models.pcsaft.polar import Multipoles, multipoles, polynomial
 from jaxeos.models.tables import powers_of
 
@@ -38,7 +38,7 @@ class Molecules(NamedTuple):
         m, sigma, epsilon_k = (xp.stack([own[name] for own in components]) for name in REQUIRED)
         depth = (xp.sqrt(epsilon_k[:, None] * epsilon_k[None]) if len(m) > 1 else epsilon_k[None]) * (1 - kij)
         attraction = m[:, None] * m[None] * ((sigma[:, None] + sigma[None]) / 2) ** 3 * depth
-        dipoles, quadrupoles, donors, acceptors = (Subset.having(name, components) for name in ("mu", "q", "na", "nb"))
+        dipoles, quadrupoles, donors, acceptors = (Bearers.having(name, components) for name in ("mu", "q", "na", "nb"))
         bonds = Association.between(donors, acceptors, kappa_ab, epsilon_k_ab) if donors and acceptors else None
         return Molecules(m, sigma, epsilon_k, attraction, attraction * depth, multipoles(dipoles, quadrupoles), bonds)
 

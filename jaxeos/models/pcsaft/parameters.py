@@ -75,7 +75,7 @@ def _check_association(given: Mapping[str, Any]) -> None:
         raise ArgumentError("association needs both kappa_ab and epsilon_k_ab, unless there is only one kind of site")
 
 
-class Subset(NamedTuple):
+class Bearers(NamedTuple):
     """The components that have a parameter, on the first axis of each array, and its values."""
 
     places: tuple[int, ...]
@@ -86,10 +86,10 @@ class Subset(NamedTuple):
     epsilon_k: Any
 
     @staticmethod
-    def having(name: str, components: Sequence[Mapping[str, Any]]) -> "Subset | None":
+    def having(name: str, components: Sequence[Mapping[str, Any]]) -> "Bearers | None":
         if not (places := tuple(k for k, own in enumerate(components) if name in own)):
             return None
         xp = namespace(components)
         columns = [xp.stack([components[k][key] for k in places]) for key in (name, *REQUIRED)]
         choice = np.eye(len(components))[list(places)]
-        return Subset(places, choice.reshape(choice.shape + (1,) * (columns[0].ndim - 1)), *columns)
+        return Bearers(places, choice.reshape(choice.shape + (1,) * (columns[0].ndim - 1)), *columns)

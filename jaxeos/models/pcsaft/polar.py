@@ -13,7 +13,7 @@ from jax import Array
 from jaxeos._jax.tracing import namespace
 from jaxeos.models.mixture.algebra import inverse, total
 from jaxeos.models.pcsaft import constants as c
-from jaxeos.models.pcsaft.parameters import Subset
+from jaxeos.models.pcsaft.parameters import Bearers
 
 _TRACE = 1e-20  # in K Å³, of a moment whose component is absent
 
@@ -64,7 +64,7 @@ def _summed(table: Array, *shares: Array | None) -> Array:
     return table
 
 
-def multipoles(dipoles: Subset | None, quadrupoles: Subset | None) -> tuple[Multipoles, ...]:
+def multipoles(dipoles: Bearers | None, quadrupoles: Bearers | None) -> tuple[Multipoles, ...]:
     terms = []
     if d := dipoles:
         pairs = _pairs(d, d, -np.pi, 3, c.DIPOLE_A, c.DIPOLE_B)
@@ -81,11 +81,11 @@ def multipoles(dipoles: Subset | None, quadrupoles: Subset | None) -> tuple[Mult
     return tuple(terms)
 
 
-def _moments(own: Subset) -> Any:
+def _moments(own: Bearers) -> Any:
     return own.choice * (c.SQUARED_DEBYE * own.value**2 / own.m)[:, None]
 
 
-def _pairs(one: Subset, other: Subset, factor: float, power: int, a: np.ndarray, b: np.ndarray) -> tuple[Any, Any]:
+def _pairs(one: Bearers, other: Bearers, factor: float, power: int, a: np.ndarray, b: np.ndarray) -> tuple[Any, Any]:
     xp, inverse_m = namespace((one, other)), 1 / _mean_segments(one, other)
     scale = factor / _mean_sigma(one, other) ** power
     depth = xp.sqrt(one.epsilon_k[:, None] * other.epsilon_k[None])
@@ -95,18 +95,18 @@ def _pairs(one: Subset, other: Subset, factor: float, power: int, a: np.ndarray,
     )
 
 
-def _triples(three: tuple[Subset, Subset, Subset], factor: Any, power: int, table: np.ndarray) -> Any:
+def _triples(three: tuple[Bearers, Bearers, Bearers], factor: Any, power: int, table: np.ndarray) -> Any:
     i, j, k = three
     sides = _mean_sigma(i, j)[:, :, None] * _mean_sigma(i, k)[:, None] * _mean_sigma(j, k)[None]
     coefficients = (factor / sides**power)[None] * c.for_chains(table, 1 / _mean_segments(*three))
     return namespace(three).moveaxis(coefficients, 0, 3)
 
 
-def _mean_sigma(one: Subset, other: Subset) -> Any:
+def _mean_sigma(one: Bearers, other: Bearers) -> Any:
     return (one.sigma[:, None] + other.sigma[None]) / 2
 
 
-def _mean_segments(*molecules: Subset) -> Any:
+def _mean_segments(*molecules: Bearers) -> Any:
     """The geometric mean, with an axis for each molecule. A moment spreads over two segments at most."""
     xp, count = namespace(molecules), len(molecules)
     each = [
