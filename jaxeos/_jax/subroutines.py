@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxeos._jax.packed import Packed, pack
-from jaxeos._jax.tracing import is_on_cpu, lenient
+from jaxeos._jax.tracing import firmly_typed, is_on_cpu, lenient
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,7 +48,7 @@ def trial_by_trial(function: Function) -> Function:
     @wraps(function)
     def call(model: Any, first: Any, *others: Any, **options: Any) -> Any:
         if first.ndim <= 1:
-            return once(model, first, *others, **options)
+            return once(model, *firmly_typed((first, *others)), **options)
         rows = jax.tree.map(lambda own: jnp.moveaxis(own, -2, 0), (first, *others))
         results = for_each_row(lambda row: call(model, *row, **options), rows)
         return jax.tree.map(lambda own: jnp.moveaxis(own, 0, -2), results)

@@ -68,3 +68,10 @@ def broadcasting(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tre
 def frozen(tree: Tree) -> Tree:
     """The same values with no derivatives. Solvers iterate on these; `implicit_root` attaches the derivatives."""
     return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if isinstance(leaf, jax.core.Tracer) else leaf, tree)
+
+
+def firmly_typed(tree: Tree) -> Tree:
+    """Without weak types, for which JAX would trace a loop or a subroutine a second time."""
+    return jax.tree.map(
+        lambda leaf: lax.convert_element_type(leaf, leaf.dtype) if getattr(leaf, "weak_type", False) else leaf, tree
+    )

@@ -8,6 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxeos._jax.subroutines import for_each_row
+
+_MOST_AT_ONCE = 6  # directions. More go through a loop, which is much quicker to compile
+
 
 def identity(size: int, like: Array) -> Array:
     """The unit matrix with room for the axes of `like` behind it."""
@@ -22,7 +26,9 @@ def with_jacobian(function: Callable[[Any], Any], unknowns: Any) -> tuple[Any, A
         columns = [along(tuple(one if i == k else zero for i in range(len(unknowns)))) for k in range(len(unknowns))]
         return values, [list(row) for row in zip(*columns, strict=True)]
     directions = jnp.broadcast_to(identity(len(unknowns), unknowns[0]), (len(unknowns), *unknowns.shape))
-    return values, jax.vmap(along, out_axes=1)(directions)
+    if len(unknowns) <= _MOST_AT_ONCE:
+        return values, jax.vmap(along, out_axes=1)(directions)
+    return values, for_each_row(along, directions).swapaxes(0, 1)
 
 
 def by_cramer(matrix: list[list[Array]], right: list[Array]) -> list[Array]:

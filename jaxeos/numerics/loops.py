@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxeos._jax.tracing import Tree
+from jaxeos._jax.tracing import Tree, firmly_typed
 
 
 def select(condition: Array, if_true: Any, if_false: Any) -> Any:
@@ -32,9 +32,14 @@ def repeat(step: Callable[[Tree], tuple[Tree, Array]], start: Tree, active: Arra
         moved, done = step(state)
         return _where(left, moved, state), left & ~done, turns + 1
 
-    first: Any = start, active, np.int32(0)
+    first: Any = *firmly_typed((start, active)), np.int32(0)
     end, left, _ = lax.while_loop(lambda carry: carry[1].any() & (carry[2] < limit), turn, first)
     return end, active & ~left
+
+
+def while_any(left: Callable[[Tree], Array], step: Callable[[Tree], Tree], start: Tree) -> Tree:
+    """Apply `step` as long as any state is `left`. It must itself spare those that are not."""
+    return lax.while_loop(lambda state: left(state).any(), step, firmly_typed(start))
 
 
 def _where(condition: Array, new: Tree, old: Tree) -> Tree:

@@ -176,6 +176,7 @@ class Code:
         self.known: dict[Hashable, Any] = {}
         self.vacant: defaultdict[int, list[int]] = defaultdict(list)  # places in the scratch memory, by size
         self.postponed: Any = None  # work that is written when something needs it, or might disturb it
+        self.written_out: set[Hashable] = set()  # the long formulas that stand in this function itself
         self._scopes, self._names = [_Scope(is_loop=False)], itertools.count()
 
     @property
@@ -211,6 +212,17 @@ class Code:
             self._scopes[value.depth].lines.append(value)
             self.remember(key, value, value.depth)
         return value
+
+    def shared(self, formula: Callable[[Value], Value], x: Value) -> Value:
+        """A long formula of one value. Only a function's first few are written out, as compiling them takes time."""
+        if len(self.written_out) < _MOST_WRITTEN_OUT or (formula, x.text) in self.written_out:
+            self.written_out.add((formula, x.text))
+            return formula(x)
+        name = f"@shared.{formula.__name__}.{x.dtype}.{int(x.varies)}"
+        if name not in self.module.definitions:
+            code = Code(self.module)
+            code.define(name, argument := Value(code, "%x", x.dtype, x.varies), result=formula(argument))
+        return self.pure(f"call fastcc {x.type} {name}({x})", x.dtype, x.varies, x)
 
     def outermost(self, least: int) -> int:
         """The depth to which something that needs the scope at `least` can move out of loops."""
@@ -285,13 +297,20 @@ class Code:
         for key in ended.keys:
             del self.known[key]
 
-    def define(self, name: str, *arguments: Value) -> None:
+    def define(self, name: str, *arguments: Value, result: Value | None = None) -> None:
+        """A function with a `result` is pure, and has no scratch memory."""
+        if result is None:
+            self.effect("ret void")
+            kind, arguments, attributes = "void", (self.scratch, *arguments), "nounwind"
+        else:
+            self.effect(f"ret {result}", result)
+            kind, attributes = result.type, "nounwind willreturn memory(none)"
         written = self._scopes[0].lines
         lines = [own if isinstance(own, str) else own.is_used and f"{own.text} = {own.line}" for own in written]
-        body, parameters = [line for line in lines if line], ", ".join(map(str, (self.scratch, *arguments)))
+        body, parameters = [line for line in lines if line], ", ".join(map(str, arguments))
         self.module.instructions += len(body)
-        head = f"define internal fastcc void {name}({parameters}) nounwind {{"
-        self.module.definitions[name] = "\n".join([head, *_fenced(body), "ret void\n}"])
+        head = f"define internal fastcc {kind} {name}({parameters}) {attributes} {{"
+        self.module.definitions[name] = "\n".join([head, *_fenced(body), "}"])
 
 
 def _fenced(lines: list[str]) -> Iterator[str]:
@@ -308,7 +327,7 @@ def _fenced(lines: list[str]) -> Iterator[str]:
         yield line
 
 
-_MOST_LOADS = 64
+_MOST_LOADS, _MOST_WRITTEN_OUT = 64, 16
 _TYPES = {
     BOOL: "i1",
     POINTER: "ptr",

@@ -101,7 +101,7 @@ def _absolute(x: Value) -> Value:
 
 
 def _folded(rule: Rule, fold: Callable[..., Any], x: Value) -> Value:
-    return rule(x) if x.constant is None else x.code.apply("", fold, x.dtype, x)
+    return x.code.shared(rule, x) if x.constant is None else x.code.apply("", fold, x.dtype, x)
 
 
 _OF_C_LIBRARY = "sin cos tan asin acos atan atan2 sinh cosh asinh acosh atanh cbrt erf erfc lgamma exp2 nextafter"
