@@ -123,7 +123,8 @@ class Hunt:
         """Of two true solutions the manual says which is returned."""
         if "T" not in inputs and state.status == Status.OUT_OF_RANGE and first.status == Status.OK:
             return "MISSED: left the range"
-        if "q" in inputs and state.status >= first.status and state.T * state.p > first.T * first.p:
+        is_no_better = state.status >= first.status and state.vapor.phase <= first.vapor.phase  # as a liquid's is lower
+        if "q" in inputs and is_no_better and state.T * state.p > first.T * first.p * (1 + 1e-6):
             T, p = (first.T, first.p * (1 - 1e-5)) if "T" in inputs else (first.T * (1 + 1e-6), first.p)
             q = self.solved({"T": np.array([T]), "p": np.array([p]), "x": state.x[None]}).q[0]
             if np.isnan(q) if state.q == 1 else q > state.q:
@@ -140,10 +141,9 @@ class Hunt:
     def outcome(self, state: jaxeos.MixtureState, inputs: dict[str, np.ndarray], k: int) -> str:
         if not state.ok:
             return "refused"
-        parts = state.phases
-        present = np.asarray(parts.ok)
-        phases = list(map(Phase, np.asarray(parts.rho_molar)[present].tolist(), np.asarray(parts.x)[present]))
-        shares = np.asarray(state.fractions)[present]
+        parts = [state] if np.isnan(state.q) else [own for own in state.phases if own.ok]
+        phases = [Phase(float(part.rho / part.molar_mass), np.asarray(part.x)) for part in parts]
+        shares = np.asarray(state.fractions)[: len(parts)]
         fault = self.judge.fault(float(state.T), float(state.p), state.x, phases, shares)
         fault = fault if self.meets(state, inputs, k) else "not the given values"
         if state.status == Status.SECOND_LIQUID and fault in ("unstable", "supersaturated"):

@@ -16,9 +16,9 @@ from jax import Array
 from jaxeos._jax.kernels.calls import over_rows
 from jaxeos._jax.packed import Packed
 from jaxeos.checks import check_number
-from jaxeos.errors import NoSolutionError, StateWarning
+from jaxeos.errors import NoSolutionError, StateWarning, quiet_states
 from jaxeos.properties.mixture_state import MixtureState, blanked
-from jaxeos.properties.status import Status
+from jaxeos.properties.status import Phase, Status
 from jaxeos.properties.surface import Surface
 from jaxeos.runtime import calls
 from jaxeos.runtime.evaluation import solved
@@ -94,10 +94,22 @@ def trace_envelope(packed: Packed, z: np.ndarray, p_min: float, p_max: float, na
     swapped = np.concatenate([-columns[:-5], columns[[-4, -5, -3, -2]], 0 * columns[-1:]])
     rows = np.where(bubble, swapped, columns).T
     states = jax.device_put(over_rows(_states, packed, np.tile(z, (len(rows), 1)), rows))
+    states = _over_two_liquids(packed, states, bubble, name)
     if len(lost := np.flatnonzero(np.asarray(states.status) == Status.PHASE_OUT_OF_REACH)):
         kept = slice(max(lost[0], 1))
         states, bubble, end = jax.tree.map(itemgetter(kept), states), bubble[kept], _OUT_OF_REACH
     return Envelope(states, _critical_on(packed, z, states, bubble, name), end)
+
+
+def _over_two_liquids(packed: Packed, states: MixtureState, bubble: np.ndarray, name: str) -> MixtureState:
+    """Where the liquid would split before it boils, the bubble point of both liquids at the same temperature."""
+    if not len(rows := np.flatnonzero(bubble & (np.asarray(states.status) == Status.SECOND_LIQUID))):
+        return states
+    with quiet_states():
+        inputs = {"T": np.asarray(states.T)[rows], "q": 0.0, "x": np.asarray(states.x)[rows]}
+        stable = calls.run(tasks.MixtureFlash(("T", "q")), packed, inputs, name)
+    found = np.asarray(stable.phase) == Phase.THREE_PHASE
+    return jax.tree.map(lambda old, new: old.at[rows[found]].set(new[found]), states, stable)
 
 
 def _lowest_dew_point(tracer: LineTracer, p_min: float, p_max: float, name: str) -> LinePoint:

@@ -98,16 +98,28 @@ def _mixture_state(mixture: jaxeos.Mixture, inputs: dict[str, Any], display: Dis
     found = {name: si_values(solved, name).item() for name in _OUTPUTS if name != "fugacity"}
     _warn_of_transport(solved)
     phases = {} if math.isnan(found["q"]) else {"liquid": state.liquid, "vapor": state.vapor}
+    present = [(own, share) for own, share in zip(state.phases, state.fractions.tolist(), strict=True) if own.ok]
     fugacity = display.read(state, "fugacity").tolist()
     document: Document = {"fluid": mixture.name, "model": mixture.model, "components": mixture.names}
     document |= {**_by_component(state), "fugacity": fugacity}
     document |= {name: {"rho": float(own.rho), **_by_component(own)} for name, own in phases.items()}
+    document["phases"] = [
+        {"phase": phase_word(int(own.phase)), "fraction": share, "rho": float(own.rho), **_by_component(own)}
+        for own, share in present
+    ]
     _print_state(f"{mixture.name} ({mixture.model})", found, display, document if as_json else None)
     if not as_json:
-        columns = {name: own.x.tolist() for name, own in {"x": state, **phases}.items()}
+        shown = present[::-1] if phases else []
+        titles = [phase_word(int(own.phase)) for own, _ in shown]
+        titles = [f"{own} {k + 1}" if titles.count(own) > 1 else own for k, own in enumerate(titles)]
+        columns = {"x": state.x.tolist()} | {
+            title: own.x.tolist() for title, (own, _) in zip(titles, shown, strict=True)
+        }
         columns[f"fugacity/{display.unit('fugacity').text}"] = fugacity
         rows = zip(mixture.names, *columns.values(), strict=True)
         cells = [[printable(name), *(f"{value:.8g}" for value in values)] for name, *values in rows]
+        if len(shown) > 2:  # for two, q tells it
+            cells.append(["share of the moles", "1", *(f"{share:.8g}" for _, share in shown), ""])
         typer.echo()
         print_aligned([["", *columns], *cells], "<" + ">" * len(columns))
 

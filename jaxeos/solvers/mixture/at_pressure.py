@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxeos._jax.subroutines import subroutine
 from jaxeos.models.mixture.algebra import normalised, total, x_ln_x
-from jaxeos.numerics.loops import select, where_needed
+from jaxeos.numerics.loops import select, where_needed, while_any
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
@@ -43,7 +43,7 @@ def flash(surface: Surface, T: Array, p: Array, z: Array, active: Array, *, phas
     first = _first_round(surface, T, p, z, active)
     if phase == "homogeneous":
         return MixtureSolution.one_phase(T, p, first.current.rho[0], z, first.status).with_room()
-    return in_order(surface, z, _solution(T, p, lax.while_loop(lambda now: now.left.any(), improve, first)))
+    return in_order(surface, z, _solution(T, p, while_any(lambda now: now.left, improve, first)))
 
 
 def on_branch(surface: Surface, T: Array, p: Array, z: Array, active: Array, dense: Array) -> MixtureSolution:

@@ -14,12 +14,15 @@ from jaxeos.solvers.mixture.density import density
 from jaxeos.solvers.mixture.equilibrium import POSITION
 from jaxeos.solvers.mixture.solution import MixtureSolution
 
+MOST_STEPS = 300
+
 
 class Route(NamedTuple):
     start: Array
     apart: Array  # the separation that is expected of the first solution, whose sign is kept
     goal: Array  # the held logarithm, and q
     leash: Array  # how far the free logarithm may move
+    patience: Array  # in steps of Newton's method
 
 
 class Path(NamedTuple):
@@ -35,6 +38,7 @@ class Path(NamedTuple):
     iterations: Array
     last_size: Array
     stable: Array
+    spent: Array  # steps
 
 
 def held(at_T: Array, unknowns: Array) -> Array:
@@ -78,10 +82,9 @@ def estimate(surface: Surface, at_T: Array, feed: tuple[Array, ...]) -> Array:
 def follow(surface: Surface, at_T: Array, z: Array, route: Route, active: Array) -> Path:
     start, zero = route.start, jnp.zeros(active.shape)
     aim = jnp.where(largest(jnp.abs(_way(at_T, route))) < 1e-14, 1.0, 0.0)
-    path = Path(
-        start, start, 0 * start, 0 * start, zero - 1, aim, jnp.abs(route.apart), zero, zero + jnp.inf, active & False
-    )
-    return repeat(partial(_advance, surface, at_T, z, route), path, active, limit=300)[0]
+    apart, never = jnp.abs(route.apart), zero + jnp.inf
+    path = Path(start, start, 0 * start, 0 * start, zero - 1, aim, apart, zero, never, active & False, zero)
+    return repeat(partial(_advance, surface, at_T, z, route), path, active, limit=MOST_STEPS)[0]
 
 
 def _way(at_T: Array, route: Route) -> Array:
@@ -128,4 +131,6 @@ def _advance(surface: Surface, at_T: Array, z: Array, route: Route, path: Path) 
     stalled = ~(length * jnp.maximum(equilibrium.stride(base.tangent, z), 1.0) > 1e-5) | (base.apart < 2e-4)
     stalled |= jnp.abs(free(at_T, base.anchor - route.start)) > route.leash
     done = (accepted & (path.aim == 1)) | (rejected & ~anchored) | ((accepted | rejected) & stalled)
-    return select(accepted | rejected, restarted, onward), done
+    return select(accepted | rejected, restarted, onward)._replace(spent=path.spent + 1), done | (
+        path.spent > route.patience
+    )

@@ -114,6 +114,7 @@ def _density(
 
     start = begin(jnp.where(tau < _NO_LOOP_BELOW, _BRACKET, _OWN_SIDE))
     close = (jnp.abs(near_tau - tau) < 0.05 * tau) & (near_delta < densest) & ((near_delta > 1) == dense)
+    close &= (tau < 1) | (jnp.abs(near_delta - 1) > jnp.minimum(2 * tau - 1.6, 0.7))  # or it may lead into the dome
     stage = jnp.where(close & (start.stage == _OWN_SIDE), _FROM_GUESS, start.stage)
     start = start._replace(delta=jnp.where(close, near_delta, start.delta), stage=stage)
     walk, status = iterate_until_done(iterate, start, jnp.isfinite(tau + target) & active, limit=120)

@@ -78,6 +78,14 @@ def separation(surface: Surface, unknowns: Array, z: Array) -> Array:
     return unlikeness(jnp.log(delta / jnp.roll(delta, 1, axis=0)), x - jnp.roll(x, 1, axis=1)).min(axis=0)
 
 
+def overall_ln_K(unknowns: Array, count: int) -> Array:
+    """Of the lightest phase over all the others together."""
+    ln_K, _, shares = _by_phase(unknowns, count)
+    if len(shares) == 2:
+        return ln_K[:, 0]
+    return ln_K[:, 0] - jnp.log((shares[0] + shares[2] * jnp.exp(ln_K[:, 1])) / (shares[0] + shares[2]))
+
+
 def unlikeness(ln_density_gap: Array, x_gap: Array) -> Array:
     return jnp.maximum(jnp.abs(ln_density_gap), total(jnp.abs(x_gap)) / 2)
 
@@ -152,7 +160,8 @@ def damped(step: Array, z: Array) -> Array:
 class Settled(NamedTuple):
     solution: MixtureSolution
     gibbs: Array  # g/RT less its part in T
-    by_second: Array  # how ln T and ln p move with the second given value
+    unknowns: Array
+    by_second: Array  # how they move with the second given value
 
 
 def settled(surface: Surface, z: Array, start: MixtureSolution, givens: Givens, active: Array) -> Settled:
@@ -161,17 +170,18 @@ def settled(surface: Surface, z: Array, start: MixtureSolution, givens: Givens, 
     def iterate(state: tuple[Array, ...]) -> tuple[Any, Array]:
         step = newton(surface, state[0], z, meeting(surface, givens))
         moved = state[0] + damped(step.step, z)
-        apart, least = jnp.abs(separation(surface, moved, z)), _by_phase(moved, len(z))[2].min(axis=0)
+        apart, shares = jnp.abs(separation(surface, moved, z)), _by_phase(moved, len(z))[2]
         converged, phases = step.has_converged(apart), phases_of(moved, z)
-        good = converged & step.stable & (apart > 1e-3) & (least > -1e-9)
+        filled = shares * givens["rho"] / phases.rho if "rho" in givens else shares  # little vapour fills much room
+        good = converged & step.stable & (apart > 1e-3) & (jnp.minimum(shares, filled).min(axis=0) > -1e-9)
         x = jnp.where(z[:, None] > 0, phases.x, 1)
         gibbs = 1 + total(z * (step.local.slopes(*phases).potentials + jnp.log(x * phases.rho))[:, 1])
-        return (moved, good, gibbs, step.tangents[-3:-1, 1]), converged | ~(apart > 1e-3) | ~(least > -1)
+        return (moved, good, gibbs, step.tangents[:, 1]), converged | ~(apart > 1e-3) | ~(shares > -1).all(axis=0)
 
-    first = unknowns_of(start), active & False, start.T, start.rho
-    (unknowns, good, *rest), _ = repeat(iterate, first, active, limit=15 if start.middle is None else 25)
+    first = (column := unknowns_of(start)), active & False, start.T, column
+    (unknowns, good, gibbs, tangent), _ = repeat(iterate, first, active, limit=15 if start.middle is None else 25)
     found = solution_of(unknowns, code(good, Status.OK, Status.NOT_CONVERGED), phases=len(start.densities()))
     exact: dict[str, Any] = {"q": jnp.clip(found.q, 0.0, 1.0)} | {n: v for n, v in givens.items() if n in POSITION}
     if found.middle is not None:
         exact["middle"] = found.middle._replace(share=jnp.clip(found.middle.share, 0.0, 1 - exact["q"]))
-    return Settled(found._replace(**exact), *rest)
+    return Settled(found._replace(**exact), gibbs, unknowns, tangent)

@@ -27,6 +27,7 @@ class _Rung(NamedTuple):
     q: Array
     delta: Array  # of the lighter phase
     dense_delta: Array
+    has_middle: Array
 
 
 class Scan(NamedTuple):
@@ -49,7 +50,9 @@ def start(surface: Surface, at_T: Array, given: Array, z: Array) -> Scan:
     coldest = jnp.maximum(0.8 * weighted(z, surface.constants.T_min), 0.2 * weighted(z, surface.constants.Tc))
     level = jnp.log(jnp.where(at_T, 0.2 * jnp.minimum(dew_pressure, weighted(z, surface.constants.pc)), coldest))
     top = jnp.log(jnp.where(at_T, _HIGHEST_PRESSURE, too_hot(surface, z)))
-    low, high = (_Rung(end, 0 * level - 1, *[level * np.nan] * 3) for end in (level - np.inf, level + np.inf))
+    low, high = (
+        _Rung(end, 0 * level - 1, *[level * np.nan] * 3, level > np.inf) for end in (level - np.inf, level + np.inf)
+    )
     return Scan(level, level + np.inf, top, low, high, low.kind, jnp.zeros(level.shape, jnp.int32))
 
 
@@ -59,7 +62,7 @@ def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flas
     dense_delta, delta = surface.reduced(flash.T, flash.rho, x[:, :2])[1]
     split = 2 + 2 * (flash.q > q) + 4 * flash.has_middle + 8 * jnp.argmax(x[:, 0] - x[:, 1], axis=0)
     kind = jnp.where(flash.ok, (delta > 1) + jnp.where(flash.two_phase, split, 0), -1.0)
-    rung = _Rung(scan.level, kind, jnp.where(flash.two_phase, flash.q, jnp.nan), delta, dense_delta)
+    rung = _Rung(scan.level, kind, jnp.where(flash.two_phase, flash.q, jnp.nan), delta, dense_delta, flash.has_middle)
     low, high = select((kind == scan.low.kind) | jnp.isinf(scan.low.level), (rung, scan.high), (scan.low, rung))
 
     thin = jnp.log(0.1 * weighted(z, surface.constants.pc)) - low.level
@@ -69,10 +72,17 @@ def advanced(surface: Surface, at_T: Array, q: Array, z: Array, scan: Scan, flas
     gap = code(flash.status == int(Status.NOT_CONVERGED), Status.NOT_CONVERGED, gap)
     jump = code(jnp.isnan(low.q + high.q), Status.NOT_CONVERGED, Status.LIQUID_SPLITS)
     gap = code(shut & _passes(low, high, q), jump, gap)
+    # Four phases exist in a flash that three do not settle, or on a line between two rungs that each have three.
+    on_line = shut & low.has_middle & high.has_middle & (_passes(low, high, q) | _boils(low, high))
+    gap = code(on_line | (flash.has_middle & (flash.status == int(Status.SECOND_LIQUID))), Status.FOURTH_PHASE, gap)
     low, high = select(shut, (high, high._replace(level=high.level + np.inf)), (low, high))
     level = jnp.where(jnp.isinf(high.level), low.level + stride, (low.level + high.level) / 2)
     top = jnp.where(~at_T & flash.two_phase, jnp.maximum(scan.top, scan.level + 1.5 * stride), scan.top)
     return Scan(level, stride, top, low, high, kind, gap)
+
+
+def _boils(low: _Rung, high: _Rung) -> Array:
+    return jnp.abs(jnp.log(low.delta / high.delta)) > 0.5
 
 
 def _passes(low: _Rung, high: _Rung, q: Array) -> Array:
@@ -84,6 +94,6 @@ def _passes(low: _Rung, high: _Rung, q: Array) -> Array:
         )
         return jnp.where(jnp.isnan(own.q), beside, own.q)
 
-    boils = jnp.abs(jnp.log(low.delta / high.delta)) > 0.5
     crosses = (share(low, high) - q) * (share(high, low) - q) <= 0
-    return (low.kind >= 0) & (high.kind >= 0) & jnp.where(jnp.isnan(low.q) & jnp.isnan(high.q), boils, crosses)
+    is_whole = jnp.isnan(low.q) & jnp.isnan(high.q)
+    return (low.kind >= 0) & (high.kind >= 0) & jnp.where(is_whole, _boils(low, high), crosses)

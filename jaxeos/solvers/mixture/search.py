@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxeos.models.coefficients import per_term
 from jaxeos.models.mixture.algebra import largest, total, weighted
-from jaxeos.numerics.loops import select, where_needed
+from jaxeos.numerics.loops import select, where_needed, while_any
 from jaxeos.properties.status import Status
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.bracket import code
@@ -62,6 +62,7 @@ class _Trial(NamedTuple):
     proposal: Array
     gibbs: Array
     doubted: Array
+    was_proposed: Array  # by a candidate, which this flash has then refuted
 
 
 class _Search(NamedTuple):
@@ -103,7 +104,7 @@ def _flash(
 
     first = _start(surface, wanted, active, goal=goal, is_liquid=phase == "liquid")
     first = first if outer is None else _resumed(first, outer, goal)
-    return lax.while_loop(lambda search: search.left.any(), step, first).result
+    return while_any(lambda search: search.left, step, first).result
 
 
 def _own_pressure(surface: Surface, T: Array, rho: Array, z: Array) -> Array:
@@ -124,10 +125,11 @@ def _start(surface: Surface, wanted: _Wanted, active: Array, *, goal: Goal, is_l
         level = jnp.log(0.7 * T_reducing if is_liquid else 1.05 * jnp.maximum(T_reducing, all_in_range))
     else:
         p = _own_pressure(surface, held, target, z) if goal.sought == "rho" else 0 * held
-        level = jnp.log(jnp.where((p > 0) & (p < 1e9), p, 0.1 * weighted(z, surface.constants.pc)))
+        usual = (1.0 if goal.held == "s" else 0.1) * weighted(z, surface.constants.pc)
+        level = jnp.log(jnp.where((p > 0) & (p < 1e9), p, usual))
     far, unsolved = jnp.full_like(held, jnp.inf), jnp.full(held.shape, int(Status.NOT_CONVERGED), jnp.int32)
     nothing = MixtureSolution.one_phase(held, held, held, z, unsolved).with_room()
-    low, high = (_Trial(nothing, end, end, end, far, active & False) for end in (-far, far))
+    low, high = (_Trial(nothing, end, end, end, far, active & False, active & False) for end in (-far, far))
     return _Search(level, low, high, far, far, 0 * unsolved, nothing, far, nothing, active, jnp.int32(0))
 
 
@@ -144,14 +146,15 @@ def _step(
     surface: Surface, wanted: _Wanted, search: _Search, solution: MixtureSolution, *, goal: Goal, may_split: bool
 ) -> _Search:
     """Take in the flash at the latest level, and choose the next."""
-    known, blank = search.left & (solution.ok | solution.out_of_reach), (jnp.full_like(search.level, jnp.nan),) * 3
+    known = search.left & (solution.ok | (solution.out_of_reach & (goal.held in ("T", "p"))))
+    blank = (jnp.full_like(search.level, jnp.nan),) * 3
     miss, newton, gibbs = where_needed(known, partial(_measure, surface, goal, solution, wanted), blank)
-    colder = goal.varied == "T"
+    colder = goal.held != "T"  # as the level falls
     doubt = code(colder & stability.is_too_cold(surface, wanted.z, solution), _OUT_OF_RANGE, 0)
     doubt = code(solution.out_of_reach | (miss * newton > 0), _UNSOUND, doubt)
     doubted = known & (doubt > search.trust) & ((miss > -1e-9) if colder else (miss < 1e-9))
     known, (miss, newton) = known & ~doubted, select(doubted, blank[:2], (miss, newton))
-    latest = _Trial(solution, search.level, miss, search.level + newton, gibbs, doubted)
+    latest = _Trial(solution, search.level, miss, search.level + newton, gibbs, doubted, search.candidate.ok)
     too_low = jnp.where(jnp.isnan(miss), _is_too_low(surface, goal, wanted.z, latest), miss < 0)
     low, high = select(too_low, (latest, search.high), (search.low, latest))
     low, high, trust = _widened(low, high, search.trust)
@@ -161,7 +164,7 @@ def _step(
     if may_split:
         confirmed = known & candidate.ok & (jnp.abs(candidate_gibbs - gibbs) < 1e-9)
         result, arrived = select(confirmed, candidate._replace(status=solution.status), result), arrived | confirmed
-        candidate, candidate_gibbs = _proposed(surface, goal, wanted, search, (latest, low, high), known & ~arrived)
+        candidate, candidate_gibbs = _proposed(surface, goal, wanted, (latest, low, high), known & ~arrived)
 
     level = _next_level(goal, search, latest, low, high, too_low)
     level = jnp.where(candidate.ok, jnp.log(getattr(candidate, goal.varied)), level)
@@ -179,8 +182,10 @@ def _step(
 def _is_too_low(surface: Surface, goal: Goal, z: Array, failed: _Trial) -> Array:
     """Without a root the state is too cold, as also an isentrope is at too low a pressure; or too compressed."""
     if goal.varied == "T":
-        return failed.doubted | (failed.level < jnp.log(weighted(z, surface.constants.Tc)))
-    return (goal.held == "s") & (failed.level < jnp.log(100 * weighted(z, surface.constants.pc)))
+        return (
+            failed.doubted | failed.solution.out_of_reach | (failed.level < jnp.log(weighted(z, surface.constants.Tc)))
+        )
+    return (goal.held == "s") & (failed.doubted | (failed.level < jnp.log(100 * weighted(z, surface.constants.pc))))
 
 
 def _reason(low: MixtureSolution, high: MixtureSolution, shut: Array) -> Array:
@@ -230,14 +235,16 @@ def _measure(surface: Surface, goal: Goal, solution: MixtureSolution, wanted: _W
         miss, slope = (levered(own.value) - target) / scale, slope / scale
     newton = -miss / slope
     if goal.varied == "p":  # a liquid's properties are linear in p, and a gas's in ln p
-        newton = jnp.where(point.Z[0] < 0.3, jnp.log(jnp.maximum(1 + newton, 0.05)), newton)
+        newton = jnp.where(
+            (point.Z[0] if goal.held == "T" else levered(point.Z)) < 0.3, jnp.log(jnp.maximum(1 + newton, 0.05)), newton
+        )
     gibbs = levered(point.alpha.r + point.alpha.ideal + jnp.log(point.rho) + point.Z)
     ideal = total(z * surface.ideal(1 / solution.T))
     return goal.sign * miss, newton, gibbs - ideal
 
 
 def _proposed(
-    surface: Surface, goal: Goal, wanted: _Wanted, search: _Search, trials: tuple[_Trial, _Trial, _Trial], active: Array
+    surface: Surface, goal: Goal, wanted: _Wanted, trials: tuple[_Trial, _Trial, _Trial], active: Array
 ) -> tuple[MixtureSolution, Array]:
     """A split within the bracket that has the given values, and its Gibbs energy.
 
@@ -246,17 +253,16 @@ def _proposed(
     (latest, low, high), z, givens = trials, wanted.z, dict(zip(goal, wanted[:2], strict=True))
 
     def from_(start: MixtureSolution, active: Array) -> tuple[MixtureSolution, Array]:
-        found, gibbs, _ = equilibrium.settled(surface, z, start, givens, active)
+        found, gibbs, *_ = equilibrium.settled(surface, z, start, givens, active)
         level = jnp.log(getattr(found, goal.varied))
-        refuted = search.candidate.ok & (jnp.abs(level - latest.level) < 1e-9) & (start.middle is None)
-        is_inside = (level > low.level - 1e-9) & (level < high.level + 1e-9)
-        return found.with_room().marked(~is_inside | refuted, Status.NOT_CONVERGED), gibbs
+        below, above = (jnp.where(end.was_proposed, -1e-9, 1e-9) for end in (low, high))
+        is_inside = (level > low.level - below) & (level < high.level + above)
+        return found.with_room().marked(~is_inside, Status.NOT_CONVERGED), gibbs
 
     def three() -> tuple[MixtureSolution, Array]:
         other = select(latest.level == low.level, high.solution, low.solution)
         start, is_start = third_phase.between(z, latest.solution, other)
-        is_refuted = search.candidate.ok & search.candidate.has_middle
-        return from_(in_order(surface, z, start), lacking & is_start & ~is_refuted)
+        return from_(in_order(surface, z, start), lacking & is_start)
 
     denser, lighter = (low, high) if goal.varied == "T" else (high, low)
     rho = jnp.stack([denser.solution.rho[0], lighter.solution.rho[1]])

@@ -7,11 +7,11 @@ share from 0 to 1, and a tiny one to its own precision.
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxeos.models.mixture.algebra import largest, normalised, total, weighted
 from jaxeos.numerics.linear import downhill
-from jaxeos.numerics.loops import repeat, select, where_needed
+from jaxeos.numerics.loops import repeat, select, where_needed, while_any
 
 
 def of_three(z: Array, K: Array, start: Array, has_third: Array) -> Array:
@@ -60,5 +60,5 @@ def _of_two(z: Array, K: Array) -> tuple[Array, Array]:
 
     nothing = jnp.zeros_like(z[0])
     start = nothing + 1, nothing + 1e-20, jnp.where(no_first | no_second, 0.0, 40.0)
-    first, second, _ = lax.while_loop(lambda carry: (carry[2] > 0).any(), improve, start)
+    first, second, _ = while_any(lambda carry: carry[2] > 0, improve, start)
     return select(no_second, (1.0, 0.0), select(no_first, (0.0, 1.0), (first, second)))

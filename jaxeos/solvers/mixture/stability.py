@@ -95,7 +95,8 @@ def _descended(fixed: tuple[Surface, Plane], wanted: Array, u: Array, dense: Arr
 def _starts(surface: Surface, plane: Plane) -> tuple[Array, Array, Array, Array]:
     """A vapour, Raoult's liquid, and nearly pure liquids of the components that are closest to condensing.
 
-    Between two unlike phases a third may hide, so there liquids start next to the lighter one, and halfway.
+    Between two unlike phases a third may hide, so there liquids start next to the lighter one, and halfway; and
+    closer still if the lighter is near its own critical point.
     The last array is the estimated ln activity of each pure trial that is below its component's range.
     """
     count, raoult = len(plane.z), surface.raoult(plane.T, plane.p)
@@ -107,14 +108,18 @@ def _starts(surface: Surface, plane: Plane) -> tuple[Array, Array, Array, Array]
     activity = jnp.where(may_condense, ln_z + plane.ln_phi - raoult - poynting, -jnp.inf)
     K = jnp.exp(plane.ln_K)
     unlike = total(plane.z * jnp.abs(K - 1)) > 0.6
-    share = jnp.where(total(plane.z * (K - 1) * Tc) < 0, 0.9, 0.1)
+    second_is_light = total(plane.z * (K - 1) * Tc) < 0
+    light, heavy = select(second_is_light, (K, 1.0), (1.0, K))
+    tau, delta = surface.reduced(plane.T, jnp.where(second_is_light, *plane.rho[::-1]), plane.z * light)
     # Water expels a trace of oil far more than Raoult's law says, and φ then gives the better vapour.
     vapor = jnp.maximum(raoult, plane.ln_phi - poynting)
     starts = [
         jnp.where(plane.by_raoult, vapor, jnp.log((1 + K) / 2)),
-        jnp.where(unlike, jnp.log(1 - share + share * K), -raoult),
+        jnp.where(unlike, jnp.log(0.9 * light + 0.1 * heavy), -raoult),
+        jnp.log(0.99 * light + 0.01 * heavy),
     ]
-    wanted, supercooled = [plane.by_raoult | unlike] * 2, [jnp.full_like(plane.T, -jnp.inf)] * 2
+    is_near_critical = (total(plane.z * jnp.abs(K - 1)) > 0.1) & (jnp.abs(tau - 1) < 0.1) & (delta > 0.4)
+    wanted, supercooled = [*[plane.by_raoult | unlike] * 2, is_near_critical], [jnp.full_like(plane.T, -jnp.inf)] * 3
     for _ in range(min(count, _PURE_TRIALS)):
         chosen = np.arange(count)[:, None] == jnp.argmax(activity, axis=0)
         starts.append(jnp.where(chosen & (plane.z > 0), -ln_z, -12.0))
@@ -171,7 +176,6 @@ def tested(surface: Surface, z: Array, solution: MixtureSolution) -> MixtureSolu
     return with_rival(surface, z, solution)[0]
 
 
-@subroutine
 def with_rival(surface: Surface, z: Array, solution: MixtureSolution) -> tuple[MixtureSolution, Array, Array]:
     """Also the density of the lowest trial phase, and its ln K over the lightest phase."""
     T, p, rho, x = solution.T, solution.p, solution.rho[1], solution.phases(z).x[:, 1]

@@ -56,7 +56,8 @@ class MixtureFlash(MixtureTask):
         if sought == "p":
             solution = at_pressure.flash(surface, first, second, z, valid, phase=self.phase)
         elif sought == "q":
-            solution = at_quality.flash(surface, held == "T", first, second, z, valid, self.seeks_second_liquid)
+            flash = at_quality.flash if self.seeks_second_liquid else at_quality.quick_flash
+            solution = flash(surface, held == "T", first, second, z, valid)
         else:
             solution = search.flash(surface, {held: first, sought: second}, z, valid, self.phase)
         return finished(solution, valid)

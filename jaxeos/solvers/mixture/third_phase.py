@@ -13,6 +13,13 @@ def added(two: MixtureSolution, rho: Array, ln_K: Array) -> MixtureSolution:
     return two._replace(middle=select(two.has_middle, two.with_room().middle, Middle(rho, ln_K, 0.0)))  # type: ignore[arg-type]
 
 
+def instead(three: MixtureSolution) -> MixtureSolution:
+    """Two phases, with the third in the place of the first."""
+    assert three.middle is not None
+    rho = jnp.stack([three.middle.rho, three.rho[1]])
+    return three._replace(rho=rho, ln_K=three.ln_K - three.middle.ln_K, middle=None)
+
+
 def between(z: Array, first: MixtureSolution, second: MixtureSolution) -> tuple[MixtureSolution, Array]:
     """From two flashes: the phases of one that is split, and of the other's the one least like them.
 
