@@ -102,9 +102,8 @@ def compared(mixture: jaxeos.Mixture, T: np.ndarray, random: np.random.Generator
     start, states, peer = time.perf_counter(), mixture.state(**inputs), ByThermo(mixture)
     seconds, outcomes = time.perf_counter() - start, peer.outcomes(states)
     three = int(np.sum(states.phase == jaxeos.Phase.THREE_PHASE))
-    print(
-        f"{mixture.name} ({mixture.model}): {three} of three phases; {dict(outcomes)}; {peer.seconds / seconds:.0f} times as fast"
-    )
+    ratio = peer.seconds / seconds
+    print(f"{mixture.name} ({mixture.model}): {three} of three phases; {dict(outcomes)}; {ratio:.0f} times as fast")
     return outcomes + Counter({"(of three phases)": three})
 
 

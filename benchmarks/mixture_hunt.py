@@ -126,7 +126,8 @@ class Hunt:
         is_no_better = state.status >= first.status and state.vapor.phase <= first.vapor.phase  # as a liquid's is lower
         if "q" in inputs and is_no_better and state.T * state.p > first.T * first.p * (1 + 1e-6):
             T, p = (first.T, first.p * (1 - 1e-5)) if "T" in inputs else (first.T * (1 + 1e-6), first.p)
-            q = self.solved({"T": np.array([T]), "p": np.array([p]), "x": state.x[None]}).q[0]
+            beside = self.solved({"T": np.array([T]), "p": np.array([p]), "x": state.x[None]})
+            q = beside.q[0] * (beside.vapor.phase[0] == first.vapor.phase)  # a vapour may have dissolved
             if np.isnan(q) if state.q == 1 else q > state.q:
                 return "MISSED: the first root"
         return "another root"

@@ -83,7 +83,7 @@ class Mixture(eqx.Module):
         phase: Literal["liquid", "vapor", "homogeneous"] | None = None,
         **inputs: BatchLike | None,
     ) -> MixtureState:
-        """The state at mole fractions x with two given properties: T and p, or one of them and another (see docs).
+        """The state at mole fractions x with two given properties, in up to three phases (see docs/mixtures.md).
 
         The components are on the last axis of x; its other axes broadcast with the inputs. With a `phase` the mixture
         is not tested for stability and stays whole: on that branch, or if "homogeneous" on the one of lower g.

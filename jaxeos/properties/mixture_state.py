@@ -80,8 +80,7 @@ class MixturePhases(MixtureState):
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, index: int) -> MixtureState:
-        place, axis = range(len(self))[index], self.T.ndim - 1
-        return _recast(MixtureState, jax.tree.map(lambda own: own.take(place, axis=axis), self))
+        return _one_of(self, range(len(self))[index])
 
 
 def _recast(kind: type[Kind], state: MixtureState) -> Kind:
@@ -130,6 +129,11 @@ def _side_by_side(state: MixtureState) -> MixturePhases:
         chosen(three, liquid, absent),
     )
     return _recast(MixturePhases, jax.tree.map(lambda *own: jnp.stack(own, axis=state.T.ndim), *row))
+
+
+@jax.jit(static_argnums=1)
+def _one_of(phases: MixturePhases, place: int) -> MixtureState:
+    return _recast(MixtureState, jax.tree.map(lambda own: own.take(place, axis=phases.T.ndim - 1), phases))
 
 
 @jax.jit

@@ -3,7 +3,6 @@
 from functools import partial, reduce
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -59,7 +58,7 @@ def _plane(T: Array, p: Array, z: Array, current: PhaseSplit) -> Plane:
 
 
 def _first_round(surface: Surface, T: Array, p: Array, z: Array, active: Array) -> _Round:
-    nothing = 0 * T, jnp.zeros((2, *T.shape)), 0 * z, jnp.full_like(T, jnp.inf)
+    nothing: tuple[Array, ...] = 0 * T, jnp.zeros((2, *T.shape)), 0 * z, jnp.full_like(T, jnp.inf)
     *feed, gibbs = where_needed(active, partial(_whole_feed, surface, (T, p, z)), nothing)
     rho, place, ln_phi = (jnp.stack([own] * 3, axis=-2) for own in feed)
     shares, found = jnp.broadcast_to(jnp.array([[1.0], [0.0], [0.0]]), rho.shape), jnp.isfinite(gibbs)
@@ -129,6 +128,6 @@ def _split_again(surface: Surface, feed: _Feed, now: PhaseSplit, trials: Trials,
 def _closed_up(found: PhaseSplit) -> PhaseSplit:
     """With the third phase in the place of one that has vanished."""
     emptied = found.shares == 0
-    moved = found._make([*jax.tree.map(lambda own: jnp.where(emptied, own[..., 2:, :], own), found[:-1]), found.gibbs])
+    ln_K, shares, rho, place, ln_phi = (jnp.where(emptied, own[..., 2:, :], own) for own in found[:-1])
     third = jnp.where(emptied.any(axis=0), 0.0, found.shares[2])
-    return moved._replace(ln_K=moved.ln_K - moved.ln_K[:, :1], shares=jnp.concatenate([moved.shares[:2], third[None]]))
+    return PhaseSplit(ln_K - ln_K[:, :1], jnp.concatenate([shares[:2], third[None]]), rho, place, ln_phi, found.gibbs)

@@ -163,7 +163,8 @@ def _flashed(
     T, p = continuation.by_raoult(surface, at_T, given, jnp.clip(q, 0.02, 0.98), z)
     probe = jnp.where(jnp.isnan(leads.probe), jnp.log(jnp.where(at_T, p, T)), leads.probe)
     value = jnp.exp(jnp.where(scanning, leads.scan.level, probe))
-    rung = at_pressure.flash(surface, *select(at_T, (given, value), (value, given)), z, active, phase=None)
+    T, p = select(at_T, (given, value), (value, given))
+    rung = at_pressure.flash(surface, T, p, z, active, phase=None)
 
     onward = scan.advanced(surface, at_T, q, z, leads.scan, rung)
     earlier = select(onward.kind != leads.scan.kind, leads.latest, leads.earlier)

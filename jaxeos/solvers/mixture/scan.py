@@ -50,9 +50,9 @@ def start(surface: Surface, at_T: Array, given: Array, z: Array) -> Scan:
     coldest = jnp.maximum(0.8 * weighted(z, surface.constants.T_min), 0.2 * weighted(z, surface.constants.Tc))
     level = jnp.log(jnp.where(at_T, 0.2 * jnp.minimum(dew_pressure, weighted(z, surface.constants.pc)), coldest))
     top = jnp.log(jnp.where(at_T, _HIGHEST_PRESSURE, too_hot(surface, z)))
-    low, high = (
-        _Rung(end, 0 * level - 1, *[level * np.nan] * 3, level > np.inf) for end in (level - np.inf, level + np.inf)
-    )
+    unknown, never = level * np.nan, level > np.inf
+    ends = level - np.inf, level + np.inf
+    low, high = (_Rung(end, 0 * level - 1, unknown, unknown, unknown, never) for end in ends)
     return Scan(level, level + np.inf, top, low, high, low.kind, jnp.zeros(level.shape, jnp.int32))
 
 

@@ -110,7 +110,7 @@ def _starts(surface: Surface, plane: Plane) -> tuple[Array, Array, Array, Array]
     unlike = total(plane.z * jnp.abs(K - 1)) > 0.6
     second_is_light = total(plane.z * (K - 1) * Tc) < 0
     light, heavy = select(second_is_light, (K, 1.0), (1.0, K))
-    tau, delta = surface.reduced(plane.T, jnp.where(second_is_light, *plane.rho[::-1]), plane.z * light)
+    tau, delta = surface.reduced(plane.T, jnp.where(second_is_light, plane.rho[1], plane.rho[0]), plane.z * light)
     # Water expels a trace of oil far more than Raoult's law says, and φ then gives the better vapour.
     vapor = jnp.maximum(raoult, plane.ln_phi - poynting)
     starts = [
