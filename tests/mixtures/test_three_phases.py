@@ -214,7 +214,7 @@ def test_the_envelope_boils_two_liquids_where_one_would_split():
 
 @pytest.mark.slow
 def test_the_heteroazeotrope_of_water_and_hexane_by_pcsaft_is_that_of_feos():
-    """334.8078263 K, from FeOs 0.11's `PhaseEquilibrium.heteroazeotrope`."""
+    """334.8078263 K, by FeOs 0.11."""
     mixture = jaxeos.pcsaft(["water", "hexane"], parameters="Gross", kij=0.0)
     boiling = mixture.state(p=101325.0, q=[0.0, 0.3], x=[0.5, 0.5])
     assert_allclose(boiling.T, 334.8078263, atol=1e-6)

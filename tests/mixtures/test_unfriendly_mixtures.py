@@ -81,6 +81,14 @@ def test_of_several_bubble_points_the_first_on_heating_is_returned():
     assert_allclose(flash(WET_CO2, p=13e6, q=0.0, x=[0.02, 0.0, 0.98]).T, 336.76705, atol=1e-5)
 
 
+def test_water_condenses_from_hydrogen_sulfide_before_the_gas_itself_does():
+    """That water dissolves again near 8.8 MPa, and there is a second dew point at 9.2 MPa."""
+    names, x = ("Water", "HydrogenSulfide", "Nitrogen"), [0.0380022668026552, 0.9619977331973448, 1e-30]
+    states = flash(names, T=[381.55247218710014], q=1.0, x=x)
+    assert verdicts(names, states) == {"right"}
+    assert states.p < 6e6
+
+
 def test_bubble_points_of_methane_with_helium_are_found_from_their_pressure():
     x, T = [0.998, 0.002, 1e-30], np.linspace(95, 190, 20)
     p = flash(WITH_HELIUM, T=T, q=0.0, x=x).p

@@ -102,7 +102,8 @@ def flash(surface: Surface, at_T: bool, given: Array, q: Array, z: Array, active
         search, leads = carry
         stage, plan, scanning = leads.stage, _plan(search.rounds), search.rounds >= _SCANNING
         is_open = search.left & (scanning | (search.rank > 0))
-        flashing = is_open & (stage == _NO_LEAD) & (scanning | plan.probes)
+        # Near the dew point a probe could pass over a first liquid.
+        flashing = is_open & (stage == _NO_LEAD) & (scanning | (plan.probes & (q < 0.9)))
         unflashed = leads, jnp.where(plan.probes, jnp.nan, search.seed), active & False
         leads, seed, is_lead = where_needed(
             flashing, partial(_flashed, surface, wanted, leads, scanning, flashing), unflashed
@@ -160,7 +161,7 @@ def _flashed(
     """Take the next rung of the scan, or the next probe. It gives a seed, and may give a lead."""
     at_T, given, q, z = wanted
     # A little inside the dome, a flash shows the vapour and both liquids.
-    T, p = continuation.by_raoult(surface, at_T, given, jnp.clip(q, 0.02, 0.98), z)
+    T, p = continuation.by_raoult(surface, at_T, given, jnp.maximum(q, 0.02), z)
     probe = jnp.where(jnp.isnan(leads.probe), jnp.log(jnp.where(at_T, p, T)), leads.probe)
     value = jnp.exp(jnp.where(scanning, leads.scan.level, probe))
     T, p = select(at_T, (given, value), (value, given))
