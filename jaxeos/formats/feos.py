@@ -94,8 +94,8 @@ def _only_site(entry: Document, numbers: Sequence[str], keys: Sequence[str]) -> 
 
 
 def _identifier(what: str, value: Any) -> dict[str, str]:
-    labels = _table(what, {"name": value} if isinstance(value, str) else value)
-    _check_keys(labels, (), _IDENTIFIERS)
+    given = _table(what, {"name": value} if isinstance(value, str) else value)
+    labels = {key: given[key] for key in _IDENTIFIERS if key in given}  # any other is a remark, to FeOs too
     if wrong := [key for key, own in labels.items() if not isinstance(own, str)]:
         raise FileError(f"{wrong[0]} must be text in quotes; got {labels[wrong[0]]!r:.60}")
     if not (labels := {key: labels[key].strip() for key in _IDENTIFIERS if labels.get(key, "").strip()}):

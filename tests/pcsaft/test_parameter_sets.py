@@ -21,7 +21,7 @@ METHANOL = {
     "association_sites": [{"na": 1, "nb": 1, "kappa_ab": 0.035176, "epsilon_k_ab": 2899.5}],
 }
 SOLVENT = {
-    "identifier": {"name": "Lösemittel"},
+    "identifier": {"name": "Lösemittel", "remarks": ["dried"]},
     **{"molarweight": 58.08, "m": 2.7447, "sigma": 3.2742, "epsilon_k": 232.99, "mu": 2.88},
     "association_sites": [{"nb": 1}],
 }

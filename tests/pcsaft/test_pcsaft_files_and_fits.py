@@ -125,6 +125,20 @@ def test_heat_capacities_among_the_data_give_the_ideal_gas():
     np.testing.assert_allclose(fitted.cp0(T), truth.cp0(T), rtol=3e-3)
 
 
+@pytest.mark.slow
+def test_a_recipe_fits_a_pair(run):
+    eos = oracle.like(jaxeos.pcsaft(["methanol", "benzene"], kij=0.03))
+    rows = [
+        f"330,{x},{oracle.bubble_point(eos, 330.0, 9e4, np.array([x, 1 - x]))[0]}" for x in np.linspace(0.1, 0.9, 7)
+    ]
+    Path("data.csv").write_text("\n".join(["T [K],x_methanol,p_sat [Pa]", *rows]))
+    Path("fit.toml").write_text(
+        'data = ["data.csv"]\n[mixture]\nmodel = "PC-SAFT"\ncomponents = ["methanol", "benzene"]'
+    )
+    run("fit fit.toml --out out")
+    assert jaxeos.mixture("out/mixture.json").pair(0, 1)["kij"] == pytest.approx(0.03, abs=1e-6)
+
+
 def test_the_command_line(run):
     water = json.loads(run("state water --model PC-SAFT:Gross T=373.15K q=0 --json")[0])
     assert water["p"] == pytest.approx(100_890.273, rel=1e-9)
