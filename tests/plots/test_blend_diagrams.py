@@ -66,6 +66,21 @@ def test_a_wide_boiling_mixture_glides_and_condenses_retrograde():
     assert_allclose(visible(lines["q=0.9"])[-1], critical, rtol=1e-5)
 
 
+def test_a_wet_oil_boils_over_two_liquids():
+    """They hardly mix when cold, so they boil where the two vapour pressures add up to p."""
+    wet = jaxeos.cubic("PR", ["water", "hexane"], kij=0.48)
+    _, lines = drawn(wet, "pT", x=[0.5, 0.5], T=(290, 520), p=(1e4, 1e7), isolines=[])
+    T, p = visible(lines["saturated liquid"]).T
+    assert (cold := T < 330).sum() > 5
+    added = sum(CP.PropsSI("P", "T", T[cold], "Q", 0, f"PR::{name}") for name in wet.names)
+    assert_allclose(1e6 * p[cold], added, rtol=3e-3)
+
+
+def test_without_a_heat_capacity_there_is_no_enthalpy_to_draw():
+    with pytest.raises(jaxeos.Error, match="a diagram with h cannot be had for isoamyl lactate"):
+        drawn(jaxeos.pcsaft("isoamyl lactate"), "ph")
+
+
 def test_the_command(run, tmp_path):
     run("plot R454B ph --out a.png --line T=0,40degC --unit p=bar --reference IIR")
     run("plot R32+R1234yf T-s --mass 68.9,31.1% --line none --out b.svg")
