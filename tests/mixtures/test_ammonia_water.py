@@ -10,6 +10,7 @@ import pytest
 import teqp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import jaxeos
@@ -104,6 +105,15 @@ def test_phases_have_equal_fugacities_by_teqp_and_the_critical_line_is_teqps():
         assert_allclose(liquid, vapor, rtol=1e-8)
         conditions = TEQP.get_criticality_conditions(float(critical.T[k]), x[k] * float(critical.rho_molar[k]))
         assert abs(conditions[0]) < 1e-7 and abs(conditions[1]) < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::jaxeos.StateWarning")
+def test_an_isotherm_is_one_region_from_pure_water_through_the_guidelines_point():
+    ax = jaxeos.plots.phase_diagram(solution(), "pxy", T=500.0, ax=Figure().subplots())
+    bubble, dew = (line.get_xydata() for line in ax.lines)
+    assert bubble[0, 0] == 0 and bubble[-1, 0] == dew[-1, 0]
+    assert np.interp(0.6, *bubble.T) == pytest.approx(16.698, abs=3e-3)
 
 
 @pytest.mark.sweep("p-h")

@@ -71,7 +71,8 @@ def test_a_wet_oil_boils_over_two_liquids():
     wet = jaxeos.cubic("PR", ["water", "hexane"], kij=0.48)
     _, lines = drawn(wet, "pT", x=[0.5, 0.5], T=(290, 520), p=(1e4, 1e7), isolines=[])
     T, p = visible(lines["saturated liquid"]).T
-    assert (cold := T < 330).sum() > 5
+    cold = T < 330
+    assert cold.sum() > 5
     added = sum(CP.PropsSI("P", "T", T[cold], "Q", 0, f"PR::{name}") for name in wet.names)
     assert_allclose(1e6 * p[cold], added, rtol=3e-3)
 

@@ -93,8 +93,10 @@ class TieLineTracer(Tracer):
                     end = End.EDGE if held < self.count else End.LIMIT
                     break
             elif found := self._stepped(last, length):
-                points.append(found[0])
-                length = min(1.0, length * (1.5 if found[0].iterations <= 4 else 1.0))
+                point, entered = found[0], last.unknowns[: self.count] == 0
+                turns_back = point.tangent[: self.count][entered].sum() < 0  # by a false slope of ln K on the edge
+                points.append(point._replace(tangent=-point.tangent) if turns_back else point)
+                length = min(1.0, length * (1.5 if point.iterations <= 4 else 1.0))
                 continue
             length /= 2
         nodes = [point.unknowns for point in points]
