@@ -33,7 +33,8 @@ def _parsed(text: str) -> Model:
     backend, _, rest = text.rpartition("::")
     backend = "HEOS" if backend.strip().upper() in ("", *_TABULATED) else backend.strip().upper()
     if backend not in _BACKENDS:
-        raise ArgumentError(f"jaxeos has no backend {backend}; it has {', '.join(_BACKENDS)}")
+        hint = ". For PC-SAFT, pass jaxeos.pcsaft(name) in the place of the string" * (backend == "PCSAFT")
+        raise ArgumentError(f"jaxeos has no backend {backend}; it has {', '.join(_BACKENDS)}{hint}")
     family = "multifluid" if backend == "HEOS" else backend
     if rest.strip().lower().endswith(".mix"):
         return mixture(rest.strip(), family)

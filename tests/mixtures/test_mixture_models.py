@@ -166,7 +166,7 @@ def test_saving_and_opening_changes_nothing(model, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda document: document.update(version=3), "format version 3"),
+        (lambda document: document.update(version=4), "format version 4"),
         (lambda document: document.pop("pairs"), "check pairs"),
         (lambda document: document.update(pairs=[]), "every pair"),
         (lambda document: document["pairs"][0].update(gamma_T="1.0"), "gamma_T must be one finite number"),

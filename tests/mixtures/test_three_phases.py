@@ -244,3 +244,12 @@ def test_no_trial_phase_follows_a_root_into_the_dome():
     """Water's equation has a deep spurious loop there."""
     states = jaxeos.mixture(["ammonia", "water"]).state(T=500.0, p=np.linspace(11.8e6, 12.4e6, 50), x=[0.6, 0.4])
     assert (states.status == Status.OK).all()
+
+
+@pytest.mark.slow
+def test_a_feed_far_inside_its_binodal_splits_as_those_beside_it_do():
+    """The trial phase lies so far below the plane that its K alone would take the whole feed."""
+    first = np.geomspace(2e-4, 0.2, 30)
+    amines = jaxeos.pcsaft(["2,2'-diethanolamine", "monoethanolamine"])
+    state = amines.state(T=347.18, p=5.087e6, x=np.stack([first, 1 - first], axis=1))
+    assert_allclose(state.phases.x[:, :2], [state.phases.x[0, :2]] * 30, rtol=1e-8, equal_nan=False)

@@ -15,7 +15,7 @@ from jaxeos.solvers.bracket import code
 from jaxeos.solvers.mixture import stability
 from jaxeos.solvers.mixture.density import density
 from jaxeos.solvers.mixture.solution import Middle, MixtureSolution, compositions, in_order
-from jaxeos.solvers.mixture.split import PhaseSplit, split
+from jaxeos.solvers.mixture.split import PhaseSplit, Start, split
 from jaxeos.solvers.mixture.stability import BELOW_PLANE, BELOW_SHARED_PLANE, Plane, StabilityTest, Trials, lowest
 
 _MOST_SPLITS = 5
@@ -111,13 +111,15 @@ def _split_again(surface: Surface, feed: _Feed, now: PhaseSplit, trials: Trials,
     first, second, third = ((now.ln_K[:, k], now.place[:, k]) for k in range(3))
     second, may_have_three = select(whole, (other.u, other.place), second), ~whole & (total(z > 0) > 2)
     wanted = [~may_have_three | full, jnp.where(whole, opposite.any(axis=0), ~may_have_three | full), may_have_three]
+    lead = jnp.log(1 - new.distance)  # of the trial's amounts together
 
     def attempt(k: Array, best: PhaseSplit) -> PhaseSplit:
         kept = select(k == 1, second, first), (new.u, new.place), select(k == 2, second, third)
         u, place = (jnp.stack(own, axis=1) for own in zip(*kept, strict=True))
-        start = u - u[:, :1], place, full | (k == 2)
+        is_added = jnp.where(whole, k == 0, (k == 2) & ~full)
+        start = Start(u - u[:, :1], place, full | (k == 2), *select(is_added, (now.gibbs, lead), (jnp.inf, 0.0)))
         is_wanted = active & jnp.stack(wanted)[k]
-        return lax.cond(is_wanted.any(), lambda: lower(split(surface, *feed, *start, is_wanted), best), lambda: best)
+        return lax.cond(is_wanted.any(), lambda: lower(split(surface, *feed, start, is_wanted), best), lambda: best)
 
     def lower(found: PhaseSplit, best: PhaseSplit) -> PhaseSplit:
         return select(found.gibbs < best.gibbs, found, best)

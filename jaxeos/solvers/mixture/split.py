@@ -37,13 +37,26 @@ class _Descent(NamedTuple):
     miss: Array
 
 
-def split(
-    surface: Surface, T: Array, p: Array, z: Array, ln_K: Array, place: Array, has_third: Array, active: Array
-) -> PhaseSplit:
-    """From a guess of ln K and of where the phases are. `gibbs` is infinite where no split was found."""
-    never = jnp.full_like(T, jnp.inf)
+class Start(NamedTuple):
+    """A guess of ln K and of where the phases are.
+
+    If the second phase is added to an equilibrium, then the descent begins below that one's Gibbs energy, `ceiling`.
+    Its ln K less `lead` gives it no share, and a step back towards there must lead below the ceiling.
+    """
+
+    ln_K: Array
+    place: Array
+    has_third: Array
+    ceiling: Array
+    lead: Array
+
+
+def split(surface: Surface, T: Array, p: Array, z: Array, guess: Start, active: Array) -> PhaseSplit:
+    """`gibbs` is infinite where no split was found."""
+    ln_K, place, has_third, ceiling, lead = guess
+    step = jnp.broadcast_to(jnp.array([[0.0], [1.0], [0.0]]) * lead, ln_K.shape)
     shares = jnp.broadcast_to(jnp.array([[0.5], [0.5], [0.0]]), place.shape[1:])
-    start = _Descent(PhaseSplit(ln_K, shares, shares, place, ln_K, never), jnp.zeros_like(ln_K), never)
+    start = _Descent(PhaseSplit(ln_K - step, shares, shares, place, ln_K, ceiling), step, jnp.full_like(T, jnp.inf))
     (best, _, miss), done = repeat(partial(_descend, surface, (T, p, z, has_third)), start, active, limit=100)
     alike = (total(z[:, None] * jnp.abs(_gaps(best.ln_K))) <= 1e-6) & (jnp.abs(_gaps(best.rho)) <= 1e-5 * best.rho)
     coexist = _coexist(best.shares)
@@ -77,6 +90,8 @@ def _descend(surface: Surface, feed: tuple[Array, ...], descent: _Descent) -> tu
     phases = _phases_at(surface, T, p, x, best.place, has_third)
     gibbs = total(shares * total(x_ln_x(x) + x * phases.ln_phi))
     lower = phases.found.all(axis=0) & (gibbs < best.gibbs + 1e-11 * (1 + jnp.abs(gibbs)))
+    coexist = _coexist(shares)
+    lower &= coexist.any(axis=0) | jnp.isinf(best.gibbs) | jnp.isfinite(descent.miss)  # the feed itself is no descent
 
     exact = jnp.where(is_used, phases.ln_phi[:, :1] - phases.ln_phi, 0.0)
     g = jnp.where(counts, ln_K - exact, 0.0)
@@ -86,7 +101,6 @@ def _descend(surface: Surface, feed: tuple[Array, ...], descent: _Descent) -> tu
     step = jnp.where(size(g) > 1, jnp.clip(-g, -50, 50), newton / jnp.maximum(1.0, size(newton) / 2))
 
     # A phase that has vanished beside two others need not settle.
-    coexist = _coexist(shares)
     miss = jnp.where(coexist.any(axis=0), size(jnp.where(coexist, _gaps(g), 0.0)), size(g))
     reached = PhaseSplit(jnp.where(counts, ln_K, exact), shares, phases.rho, phases.place, phases.ln_phi, gibbs)
     ended = (miss < 1e-12) | ((miss < 1e-9) & (descent.miss < 1e-7))
