@@ -72,7 +72,7 @@ def fit(
     with shared_over(mesh):
         try:
             if isinstance(study, MixtureRecipe):
-                _check_calorics(study.mixture, study.data)
+                check_calorics(study.mixture, study.data)
             course = FluidFit(study) if isinstance(study, Recipe) else MixtureFit(study)
         except ArgumentError as error:
             raise (error if study is recipe else FileError(f"{recipe}: {error}")) from None
@@ -86,7 +86,7 @@ def compare(fluid: Mixture, data: MixtureMeasurements) -> MixtureComparison: ...
 def compare(fluid: Fluid | Mixture, data: Measurements | MixtureMeasurements) -> Comparison | MixtureComparison:
     """Calculate every measured value with a fluid or a mixture, as a `Comparison` or a `MixtureComparison`."""
     if isinstance(fluid, Mixture):
-        _check_calorics(fluid, data)
+        check_calorics(fluid, data)
         return compare_mixture(fluid, data)
     check_type("fluid", fluid, Fluid, "a fluid or a mixture")
     if isinstance(data, MixtureMeasurements):
@@ -94,8 +94,10 @@ def compare(fluid: Fluid | Mixture, data: Measurements | MixtureMeasurements) ->
     return compare_fluid(fluid, check_type("data", data, Measurements, "Measurements"))
 
 
-def _check_calorics(mixture: Mixture, data: object) -> None:
-    if (unknown := lacking(mixture.components)) and isinstance(data, MixtureMeasurements):
+def check_calorics(model: Fluid | Mixture, data: object) -> None:
+    """Data that rest on cp0 need a model that has one."""
+    unknown = lacking(model.components if isinstance(model, Mixture) else [model])
+    if unknown and isinstance(data, Measurements | MixtureMeasurements):
         for name in data.counts:
             calorics.refuse(unknown if name in QUANTITIES and QUANTITIES[name].caloric else (), name)
 

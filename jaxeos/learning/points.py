@@ -14,6 +14,7 @@ from jaxeos.data.measurement_set import SATURATED, Measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.quantities import CORRELATED, SOLUBILITY, positions
 from jaxeos.errors import ArgumentError
+from jaxeos.fitting.api import check_calorics
 from jaxeos.fitting.mixture.comparison import in_order_of, observed, on_branches
 from jaxeos.fitting.mixture.predictions import MixturePoints, MixtureSolution, calculate
 from jaxeos.fitting.observations import Observations, check_uncertainty
@@ -58,6 +59,8 @@ def locate(
     if not isinstance(data, Measurements | MixtureMeasurements) or not len(data):
         raise ArgumentError("the data must be Measurements or MixtureMeasurements, and not empty")
     check_uncertainty(uncertainty := uncertainty or {}, data)
+    if isinstance(fluid, Fluid | Mixture):
+        check_calorics(fluid, data)
     if isinstance(fluid, Mixture):
         observations = observed(fluid, data := in_order_of(fluid, data), uncertainty)
         values, states = calculate(fluid, where := on_branches(fluid, data, observations))

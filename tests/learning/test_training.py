@@ -143,3 +143,9 @@ def test_layers_that_do_not_fit_are_refused(tmp_path, layer):
 def test_a_wrong_call_is_refused(choices, message):
     with pytest.raises(jaxeos.Error, match=message):
         learning.train(**{"fluid": CUBIC, "data": generated(3, 0, rho="D")} | choices)
+
+
+def test_sound_speeds_cannot_train_a_fluid_without_a_heat_capacity():
+    data = jaxeos.fitting.Measurements.of("w", T=[300.0, 310.0], p=1e5, value=1300.0)
+    with pytest.raises(jaxeos.ArgumentError, match="w cannot be had for linalool"):
+        jaxeos.learning.locate(jaxeos.pcsaft("linalool"), data)
