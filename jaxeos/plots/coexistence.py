@@ -64,7 +64,7 @@ class _Flashes(NamedTuple):
     out_of_reach: Mask
 
 
-class Coexistence:
+class PhaseMap:
     """`held` has T or p of a binary, or both of a ternary. `span` is the range of a binary's other one, if chosen."""
 
     def __init__(self, mixture: Mixture, held: dict[str, float], span: tuple[float, float] | None = None) -> None:

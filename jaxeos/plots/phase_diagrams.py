@@ -11,7 +11,7 @@ from jaxeos.arrays import BatchLike, Floats, FractionsLike
 from jaxeos.checks import check_number, check_type, number_list, numbers
 from jaxeos.errors import ArgumentError, NoSolutionError, quiet_states
 from jaxeos.formats.display import DisplayUnits
-from jaxeos.plots.coexistence import Coexistence
+from jaxeos.plots.coexistence import PhaseMap
 from jaxeos.plots.diagrams import kind_among
 from jaxeos.plots.region import range_of
 from jaxeos.plots.ternary import draw_ternary
@@ -60,7 +60,7 @@ def phase_diagram(
     captions = {name: f"{name} / {display.unit(name).text}" for name in "Tp"}
     if kind == "ternary":
         conditions = {name: own[0] for name, own in levels.items()}
-        draw_ternary(ax, Coexistence(mixture, conditions))
+        draw_ternary(ax, PhaseMap(mixture, conditions))
         title += "\n" + ", ".join(_shown(display, *own) for own in conditions.items())
     elif kind == "pT":
         with quiet_states():
@@ -70,7 +70,7 @@ def phase_diagram(
     else:
         views = []
         for number, level in enumerate(levels[held]):
-            views.append(_draw_binary(ax, Coexistence(mixture, {held: level}, span), span, display, f"C{number}"))
+            views.append(_draw_binary(ax, PhaseMap(mixture, {held: level}, span), span, display, f"C{number}"))
         ends = display.shown(free, [np.min(views), np.max(views)])
         ax.set(xlabel=f"mole fraction of {mixture.names[0]}", ylabel=captions[free], xlim=(0, 1), ylim=tuple(ends))
     ax.set_title(title, parse_math=False)
@@ -118,7 +118,7 @@ def _draw_envelope(ax: Axes, mixture: Mixture, x: Floats | None, display: Displa
 
 
 def _draw_binary(
-    ax: Axes, found: Coexistence, span: tuple[float, float] | None, display: DisplayUnits, colour: str
+    ax: Axes, found: PhaseMap, span: tuple[float, float] | None, display: DisplayUnits, colour: str
 ) -> tuple[float, float]:
     """Returns the range of T or p to show."""
     label, free = _shown(display, *next(iter(found.held.items()))), str(found.free)
@@ -147,7 +147,7 @@ def _draw_binary(
     return view
 
 
-def _usual_view(found: Coexistence) -> tuple[float, float]:
+def _usual_view(found: PhaseMap) -> tuple[float, float]:
     """All that closes, and the beginning of a region that goes on without end beside others."""
     levels, share = [], 0.0
     for region in found.regions:

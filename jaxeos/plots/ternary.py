@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxeos.arrays import Floats
-from jaxeos.plots.coexistence import Coexistence
+from jaxeos.plots.coexistence import PhaseMap
 
 CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
@@ -16,7 +16,7 @@ _COLOURS = {"vapor": "#0072B2", "liquid": "#008763"}  # of a region, by its ligh
 _LABELS = {"vapor": "liquid, vapour", "liquid": "two liquids"}
 
 
-def draw_ternary(ax: Axes, found: Coexistence) -> None:
+def draw_ternary(ax: Axes, found: PhaseMap) -> None:
     _draw_frame(ax, found.mixture.names)
     for region in found.regions:
         nodes, colour = found.smoothed(region), _COLOURS[region.lighter]
