@@ -137,8 +137,7 @@ def _solve(surface: Surface, points: MixturePoints, *, unknown: str) -> MixtureS
 
 
 def _saturation_near(surface: Surface, points: MixturePoints, start: MixtureSolution) -> MixtureSolution:
-    def specification(*at: Any) -> list[Array]:
-        return [equilibrium.miss(surface, name, value, *at) for name, value in _givens("p", points).items()]
+    specification = equilibrium.meeting(surface, _givens("p", points))
 
     def step(carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         unknowns = carry[0]
