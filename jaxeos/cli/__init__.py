@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import jaxeos
-from jaxeos.cli import fitting, fluids, laboratory, state, writing
+from jaxeos.cli import fitting, fluids, laboratory, measurements, state, writing
 from jaxeos.cli.terminal import remark
 
 __all__ = ["main"]
@@ -22,7 +22,7 @@ _COMMANDS = (
     writing.plot,
     writing.convert,
     fitting.fit,
-    fitting.compare,
+    measurements.compare,
     fitting.check,
 )
 

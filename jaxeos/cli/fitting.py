@@ -1,18 +1,16 @@
-"""The commands `fit`, `compare` and `check`."""
+"""The commands `fit` and `check`."""
 
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxeos.cli.model_options import Estimate, ModelName, chosen_model
+from jaxeos.cli.measurements import print_statistics
 from jaxeos.cli.terminal import AsJson, FluidName, print_json, printable, remark
-from jaxeos.errors import ArgumentError, DataError, FileError
+from jaxeos.errors import FileError
 
 if TYPE_CHECKING:
-    from jaxeos.fitting.comparison import Statistics
     from jaxeos.fitting.driver import Progress
 
 CHECKPOINT, FAILED_REPORT = "checkpoint.json", "unconverged.html"
@@ -60,68 +58,16 @@ def fit(
     (out / FAILED_REPORT).unlink(missing_ok=True)
     remark("note", [note for note in result.notes if note not in study.data.notes])
     typer.echo(f"{printable(result.name)}: converged in {result.steps} steps")
-    _print_statistics(result.comparison.statistics())
+    print_statistics(result.comparison.statistics())
     if result.held_out is not None:
         typer.echo(f"each {study.hold_out if isinstance(study.hold_out, str) else 'source'} from a fit without it")
-        _print_statistics(result.held_out.statistics())
+        print_statistics(result.held_out.statistics())
     if result.validation is not None:
         for source in dict.fromkeys(points_of(result.validation.data).source.tolist()):
             typer.echo(f"not fitted: {printable(source)}")
-            _print_statistics(result.validation.statistics(source=source))
+            print_statistics(result.validation.statistics(source=source))
     remark("warning", result.warnings)
     typer.echo(f"wrote {', '.join(str(out / name) for name in outputs)}")
-
-
-def compare(
-    fluid: FluidName,
-    files: Annotated[list[Path], typer.Argument(help="Measurements: CSV, TSV, xlsx or ThermoML.")],
-    as_json: AsJson = False,
-    compound: Annotated[str | None, typer.Option(help="Which compound of a file with several.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="Which sheet of a workbook.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark, where the file does not show it.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="The text encoding, where it is guessed wrongly.")] = None,
-    model_name: ModelName = None,
-    estimate: Estimate = None,
-) -> None:
-    """Show how far measurements lie from a fluid's equation."""
-    import numpy as np
-
-    import jaxeos
-    from jaxeos import fitting
-
-    model = chosen_model(fluid, model_name, estimate)
-    options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-    comparison: fitting.Comparison | fitting.MixtureComparison
-    if isinstance(model, jaxeos.Fluid):
-        data = fitting.read_measurements(files, molar_mass=float(model.molar_mass), compound=compound, **options)
-        remark("note", data.notes)
-        comparison = fitting.compare(model, data)
-    elif compound is None:
-        of_mixture = fitting.read_mixture_measurements(files, model, **options)
-        remark("note", of_mixture.notes)
-        data, comparison = of_mixture.points, fitting.compare(model, of_mixture)
-    else:
-        raise ArgumentError("--compound is for pure fluids; a mixture's rows are chosen by columns FLD1 and FLD2")
-    remark("note", [note for note in comparison.data.notes if note not in data.notes])
-    unsolved = np.isnan(comparison.calculated)
-    if unsolved.all():
-        raise DataError(f"{model.name} has no state at any of the {len(data)} points; check the fluid and the units")
-    cases = {"have no state in this equation, and are not in the figures": unsolved}
-    if isinstance(model, jaxeos.Fluid) and isinstance(comparison, fitting.Comparison):
-        limits = model.limits
-        outside = (limits.T_min > data.T) | (limits.T_max < data.T) | (data.p > limits.p_max)
-        remark("warning", comparison.phase_warnings)
-        cases["lie outside the equation's stated range"] = outside & ~unsolved
-    for what, rows in cases.items():
-        if rows.any():
-            first = int(np.argmax(rows))
-            remark(
-                "warning", [f"{rows.sum()} of the points {what} (the first: {data.file[first]}, row {data.row[first]})"]
-            )
-    if as_json:
-        print_json({name: asdict(own) for name, own in comparison.statistics().items()})
-    else:
-        _print_statistics(comparison.statistics())
 
 
 def check(
@@ -200,11 +146,3 @@ class _Display:
         if self._live.disable and stage != self._stage:
             typer.echo(stage + detail, err=True)
         self._stage = stage
-
-
-def _print_statistics(statistics: Mapping[str, "Statistics"]) -> None:
-    width = max([8, *map(len, statistics)])
-    typer.echo(f"{'':{width}}{'points':>8}{'AAD %':>11}{'bias %':>11}{'median %':>11}{'max %':>11}")
-    for name, own in statistics.items():
-        figures = own.aad_percent, own.bias_percent, own.median_percent, own.max_percent
-        typer.echo(f"{name:{width}}{own.n:8}" + "".join(f"{figure:11.3g}" for figure in figures))

@@ -15,8 +15,9 @@ from jaxeos.data.compounds import Compound, choose_compound, compound_of
 from jaxeos.data.measurement_set import Measurements, validated
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.quantities import CORRELATED
-from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint, MixtureSetReader
+from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint
 from jaxeos.data.thermoml.document import citation_of, compounds_of, count_values, identifiers, parse, place_of
+from jaxeos.data.thermoml.mixture_sets import MixtureSetReader
 from jaxeos.errors import DataError, FileError, within
 
 
