@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,12 +14,23 @@ from jaxeos.errors import ArgumentError, DataError
 
 AT_T_AND_P = tuple(name for name, own in QUANTITIES.items() if own.state == "pressure")
 OF_EQUATION_AT_P = tuple(name for name in AT_T_AND_P if name not in CORRELATED)
+AT_T_AND_RHO = ("cv",)  # a calorimeter of constant volume knows its filling, and often not its pressure
 SATURATED = tuple(name for name, own in QUANTITIES.items() if own.state in ("liquid", "vapor"))
 SIGNED = tuple(name for name, own in QUANTITIES.items() if own.size)
+CRITICAL = ("T_critical", "p_critical", "rho_critical")
 _SAME_TEMPERATURE = 5e-4
 PHASES = ("", "liquid", "vapor")
 # The arrays of text have a fixed width, so one long label would cost memory in every entry.
 MAX_SOURCE_LENGTH = 300
+
+
+class CriticalValue(NamedTuple):
+    """A measured `T_critical`, `p_critical` or `rho_critical`, in SI per kilogram. `u` is NaN if none is given."""
+
+    name: str
+    value: float
+    u: float
+    source: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +40,7 @@ class Measurements:
     quantity: NDArray[np.str_]
     T: NDArray[np.float64]
     p: NDArray[np.float64]
-    """NaN for the quantities that depend on T alone."""
+    """NaN for the quantities that depend on T alone, and where `rho` is given."""
     value: NDArray[np.float64]
     u: NDArray[np.float64]
     """Absolute standard uncertainty; NaN where none is given."""
@@ -47,6 +58,14 @@ class Measurements:
     of the cause. They are part of `u`."""
     compounds: tuple[tuple[str, Compound], ...] = ()
     """Each `file` that names its compound, with that compound."""
+    rho: NDArray[np.float64] = field(default_factory=lambda: np.array(np.nan))
+    """The density, for a `cv` that was measured at T and ρ, in one phase or two; else NaN."""
+    critical: tuple[CriticalValue, ...] = ()
+    """The critical constants that the files report."""
+
+    def __post_init__(self) -> None:
+        if np.shape(self.rho) != np.shape(self.value):
+            object.__setattr__(self, "rho", np.full(np.shape(self.value), np.nan))
 
     @classmethod
     def of(
@@ -61,9 +80,10 @@ class Measurements:
         source: ArrayLike = "arrays",
         phase: ArrayLike = "",
         shared: Mapping[str, ArrayLike] | None = None,
+        rho: ArrayLike | None = None,
     ) -> "Measurements":
         """Checked measurements from SI scalars and arrays, which are broadcast and flattened."""
-        numbers = {"T": T, "p": p, "value": value, "u": u, "weight": weight}
+        numbers = {"T": T, "p": p, "rho": rho, "value": value, "u": u, "weight": weight}
         numbers |= {f"shared {name}": changes for name, changes in (shared or {}).items()}
         texts = {"quantity": quantity, "source": source, "phase": phase, "file": ""}
         arrays: dict[str, Any] = {name: np.asarray(text, dtype=np.str_) for name, text in texts.items()}
@@ -78,6 +98,8 @@ class Measurements:
             shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
             raise ArgumentError(f"the arrays of measurements do not broadcast to one shape: {shapes}") from None
         arrays["p"] = np.where(np.isin(arrays["quantity"], AT_T_AND_P), arrays["p"], np.nan)
+        needs_rho = np.isin(arrays["quantity"], AT_T_AND_RHO) & np.isnan(arrays["p"])
+        arrays["rho"] = np.where(needs_rho, arrays["rho"], np.nan)
         changes = {name: arrays.pop(f"shared {name}") for name in shared or {}}
         measurements = cls(**arrays, row=np.arange(1, arrays["T"].size + 1), shared=changes)
         return validated(measurements, lambda index, name: f"{name}[{index}]")
@@ -92,7 +114,8 @@ class Measurements:
         }
         notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
         compounds = tuple(dict.fromkeys(entry for part in parts for entry in part.compounds))
-        return cls(**arrays, notes=notes, shared=shared, compounds=compounds)
+        critical = tuple(dict.fromkeys(entry for part in parts for entry in part.critical))
+        return cls(**arrays, notes=notes, shared=shared, compounds=compounds, critical=critical)
 
     def __add__(self, other: "Measurements") -> "Measurements":
         return self.concatenate([self, other]) if isinstance(other, Measurements) else NotImplemented
@@ -107,7 +130,7 @@ class Measurements:
         shared = {name: np.atleast_1d(changes[index]) for name, changes in self.shared.items()}
         files = set(arrays["file"].tolist()) if self.compounds else ()
         compounds = tuple(entry for entry in self.compounds if entry[0] in files)
-        return Measurements(**arrays, notes=self.notes, shared=shared, compounds=compounds)
+        return Measurements(**arrays, notes=self.notes, shared=shared, compounds=compounds, critical=self.critical)
 
     @property
     def u_independent(self) -> NDArray[np.float64]:
@@ -126,7 +149,8 @@ class Measurements:
         return f"Measurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
 
 
-_ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in ("notes", "shared", "compounds"))
+_OF_THE_SET = ("notes", "shared", "compounds", "critical")
+_ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in _OF_THE_SET)
 
 
 def listing(data: Measurements) -> str:
@@ -142,11 +166,12 @@ def validated(
     m = measurements
     is_shared = np.any([np.zeros(len(m)), *m.shared.values()], axis=0)
     known = [SOLUBILITY] if of_liquids else list(QUANTITIES)
-    lacks_p = np.isnan(m.p) if of_liquids else ~np.isin(m.quantity, AT_T_AND_P)
+    lacks_p = np.isnan(m.p) if of_liquids else ~np.isin(m.quantity, AT_T_AND_P) | ~np.isnan(m.rho)
     rules = [
         ("quantity", np.isin(m.quantity, known), f"the quantity must be one of {', '.join(known)}"),
         ("T", _positive(m.T), "the temperature must be above 0 K"),
         ("p", _positive(m.p) | lacks_p, "the absolute pressure must be above 0 Pa"),
+        ("rho", _positive(m.rho) | np.isnan(m.rho), "the density must be above 0"),
         ("value", np.isfinite(m.value), "the value must be finite"),
         ("value", (m.value > 0) | np.isin(m.quantity, SIGNED), "the value must be positive"),
         ("u", _positive(m.u) | np.isnan(m.u), "the uncertainty must be positive"),

@@ -1,13 +1,14 @@
 """What can be measured. A new quantity is one entry here: the table reader, `compare`, fits and training follow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeos.properties.coexistence import Coexistence
 from jaxeos.properties.point import Point
 
 
@@ -28,6 +29,8 @@ class Quantity:
     """The name of what `formula` gives. Quantities that differ only in their state have the same."""
     formula: Formula
     """In molar SI."""
+    of_both_phases: Callable[[Coexistence], Array] | None = None
+    """In place of `formula`, for a saturated quantity that one phase does not determine."""
     state: Literal["pressure", "liquid", "vapor", "ideal gas", "interface"]
     """At T and p; or at T in a saturated phase; or at T and zero density; or at T between the two phases."""
     kind: str
@@ -54,6 +57,22 @@ def _speed_of_sound(point: Point, scales: MolarScales) -> Array:
 def by_correlation(point: Point, _: MolarScales) -> Array:
     """The formula of a quantity that does not follow from α."""
     return jnp.full_like(point.T, jnp.nan)
+
+
+def _by_both_phases(point: Point, _: MolarScales) -> Array:
+    return jnp.full_like(point.T, jnp.nan)
+
+
+def _at_saturation(name: str, phase: Literal["liquid", "vapor"], uncertainty: float) -> Quantity:
+    own, words = QUANTITIES[name], ("liq", "liquid") if phase == "liquid" else ("vap", "vapor", "vapour")
+    return replace(
+        own,
+        title=f"{own.title} of the saturated {words[-1]}",
+        state=phase,
+        uncertainty=uncertainty,
+        symbols=", ".join(f"{name} {sat}{word}" for word in words for sat in ("", "sat ")),
+        names=", ".join(f"saturated {word} {own.title}" for word in words),
+    )
 
 
 # fmt: off
@@ -129,6 +148,25 @@ QUANTITIES = {
         kind="surface_tension", unit="N/m", uncertainty=1e-2,
         symbols="sigma, σ, gamma, γ", names="surface tension",
     ),
+    "dh_vap": Quantity(
+        title="Enthalpy of vaporisation", property="dh_vap", formula=_by_both_phases, state="liquid",
+        of_both_phases=lambda both: both.enthalpy_of_vaporization,
+        kind="energy", unit="J/kg", mass_power=-1, uncertainty=1e-2,
+        symbols="dh vap, Δh vap, Δvap h, Δhv, dhv",
+        names="enthalpy of vaporization, enthalpy of vaporisation, heat of vaporization, heat of vaporisation, "
+              "latent heat",
+    ),
+    "c_sat": Quantity(
+        title="Heat capacity along the saturated liquid", property="c_sat", formula=_by_both_phases, state="liquid",
+        of_both_phases=lambda both: both.saturation_heat_capacity,
+        kind="entropy", unit="J/(kg K)", mass_power=-1, uncertainty=5e-3, caloric=True,
+        symbols="c sat, cσ", names="saturation heat capacity, heat capacity at saturation pressure",
+    ),
+}
+QUANTITIES |= {
+    "w_liq": _at_saturation("w", "liquid", 2e-3), "w_vap": _at_saturation("w", "vapor", 2e-3),
+    "cp_liq": _at_saturation("cp", "liquid", 5e-3), "cp_vap": _at_saturation("cp", "vapor", 1e-2),
+    "cv_liq": _at_saturation("cv", "liquid", 2e-2), "cv_vap": _at_saturation("cv", "vapor", 2e-2),
 }
 SOLUBILITY = "solubility"
 # What only a mixture has. It follows from two liquids, not from one `Point`, and its tables have their own reader.
@@ -140,6 +178,13 @@ _OF_LIQUIDS = {
 }
 # fmt: on
 CORRELATED = tuple(name for name, own in QUANTITIES.items() if own.formula is by_correlation)
+# By property, and with the overall density, on which only the heat capacity of a cell of both phases depends.
+TWO_PHASE_CV = "cv_two_phase"
+OF_BOTH_PHASES: dict[str, Callable[[Coexistence, Array], Array]] = {TWO_PHASE_CV: Coexistence.cv} | {
+    own.property: lambda both, _, formula=own.of_both_phases: formula(both)  # type: ignore[misc]
+    for own in QUANTITIES.values()
+    if own.of_both_phases
+}
 
 
 def looked_up(field: str, quantities: np.ndarray) -> np.ndarray:

@@ -43,6 +43,7 @@ def fingerprint(observations: Observations, start: Floats, choices: Sequence[obj
         list(map(rounded, (data.T, data.p, observations.values, observations.u, data.weight, start))),
         [array.tolist() for array in (data.quantity, data.phase, observations.sources, observations.stated)],
         *choices,
+        *[rounded(data.rho)] * bool(np.isfinite(data.rho).any()),
     ]
     return hashlib.sha256(json.dumps(parts, default=float).encode()).hexdigest()
 

@@ -1,6 +1,7 @@
 """Measurements as a pytree of arrays, which `jit`, minibatches and sharding can take."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import equinox as eqx
 import jax
@@ -41,6 +42,8 @@ class Points(eqx.Module):
     has_saturation: bool = eqx.field(static=True)
     _mixture: tuple[MixturePoints, MixtureSolution] | None = None
     _has_liquids: bool = eqx.field(static=True, default=False)
+    _given_rho: Array | None = None
+    """For points with a property of both phases or a cv at (T, ρ): that density, else NaN."""
 
     def __getitem__(self, rows: ArrayLike | slice) -> "Points":
         return jax.tree.map(lambda values: values[rows], self)
@@ -75,7 +78,11 @@ def locate(
     found = predict(surface, wanted := states_of(observations, surface, fluid.limits.phase))
     # A measured density that the equation holds to be unstable is still the best place to start from.
     rho = np.where(np.isnan(found.rho) & (wanted.locus != "saturation"), wanted.rho, found.rho)
-    return _points(observations, np.array([np.fmax(rho, found.coexisting), np.minimum(rho, found.coexisting)]), None)
+    points = _points(observations, np.array([np.fmax(rho, found.coexisting), np.minimum(rho, found.coexisting)]), None)
+    if not (np.isfinite(data.rho) | wanted.by_formula()[1]).any():
+        return points
+    given = jax.device_put(data.rho / surface.molar_mass)
+    return replace(points, _given_rho=given, has_saturation=bool((wanted.locus == "saturation").any()))
 
 
 def _points(

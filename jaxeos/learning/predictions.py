@@ -22,6 +22,7 @@ from jaxeos.fitting.weighting import LOSSES
 from jaxeos.learning.points import Points
 from jaxeos.models.equation import Equation
 from jaxeos.numerics.implicit import Unknowns, implicit_root
+from jaxeos.properties.coexistence import Coexistence
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.properties.status import Status
 from jaxeos.runtime.prepared import in_tables
@@ -71,12 +72,21 @@ def _followed(equation: Equation, points: Points) -> Array:
     def is_at(*states: str) -> Array:
         return _is_among(points, [own.state in states for own in QUANTITIES.values()])
 
-    rho, exists = _density(equation, points, is_at("pressure"))
+    given = jnp.zeros_like(points.T) if points._given_rho is None else jnp.nan_to_num(points._given_rho)
+    boiling = (given > 0) & (points.rho_vapor > 0)
+    rho, exists = _density(equation, points, is_at("pressure") & (given == 0))
+    rho, exists = jnp.where(~boiling & (given > 0), given, rho), exists | (~boiling & (given > 0))
     if points.has_saturation:
-        (liquid, vapor), coexist = _saturated_densities(equation, points, is_at("liquid", "vapor"))
+        (liquid, vapor), coexist = _saturated_densities(equation, points, is_at("liquid", "vapor") | boiling)
         rho, exists = jnp.where(coexist, jnp.where(is_at("liquid"), liquid, vapor), rho), exists | coexist
     scales = MolarScales(equation.molar_mass, equation.rho_reducing)
     values = value_at(points.quantity, evaluate(equation, points.T, rho), scales)
+    if points.has_saturation and points._given_rho is not None:
+        both = Coexistence(*evaluate_pair(equation, points.T, (liquid, vapor)))
+        values = jnp.where(boiling, both.cv(jnp.where(boiling, given, liquid)), values)
+        for position, own in enumerate(QUANTITIES.values()):
+            if own.of_both_phases:
+                values = jnp.where(points.quantity == position, own.of_both_phases(both), values)
     return jnp.where(exists | is_at("ideal gas"), values, jnp.nan)
 
 

@@ -9,7 +9,10 @@ from jaxeos.errors import Error
 from jaxeos.text.unit_syntax import is_gauge, plain_text
 from jaxeos.text.units import parse_unit
 
-KIND_OF = {"T": "temperature", "p": "pressure", **{name: own.kind for name, own in QUANTITIES.items()}}
+# The role of a column of densities in a table with no pressures, where they say at which state the rest was measured.
+GIVEN_DENSITY = "given density"
+KIND_OF = {"T": "temperature", "p": "pressure", GIVEN_DENSITY: "density"}
+KIND_OF |= {name: own.kind for name, own in QUANTITIES.items()}
 # Relative uncertainties, as a fraction of the value.
 RELATIVE_UNITS = {"%": 0.01, "percent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1e-6}
 

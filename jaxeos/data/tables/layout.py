@@ -6,8 +6,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from jaxeos.data.measurement_set import AT_T_AND_P, QUANTITIES
-from jaxeos.data.tables.headers import KIND_OF, LABELS, Heading, bare_unit, is_header, name_key, read_heading, unit_fits
+from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, QUANTITIES
+from jaxeos.data.tables.headers import (
+    GIVEN_DENSITY,
+    KIND_OF,
+    LABELS,
+    Heading,
+    bare_unit,
+    is_header,
+    name_key,
+    read_heading,
+    unit_fits,
+)
 from jaxeos.data.tables.number_cells import is_number
 from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, HeaderTest, Row, Sheet
 from jaxeos.errors import FileError
@@ -129,12 +139,17 @@ def _assign_roles(columns: list[Column], where: str) -> dict[str, Column]:
     measured = [role for role in used if role in QUANTITIES]
     if not measured or "T" not in used:
         raise FileError(f"{where}: a table needs a temperature column and a measured one ({', '.join(QUANTITIES)})")
+    if "p" not in used and set(measured) & set(AT_T_AND_P) == {"rho", *AT_T_AND_RHO}:
+        used[GIVEN_DENSITY] = used.pop("rho")
+        measured.remove("rho")
     if "u" in used:
         if len(measured) > 1 or f"u_{measured[0]}" in used:
             raise FileError(f"{where}, {used['u']}: say whose uncertainty this is, as in 'u_{measured[0]} [%]'")
         used[f"u_{measured[0]}"] = used["u"]
     unused = {"u", "property", "value", "unit", *(f"u_{role}" for role in QUANTITIES if role not in measured)}
-    at_pressure = [role for role in measured if role in AT_T_AND_P]
+    at_pressure = [
+        role for role in measured if role in AT_T_AND_P and not (GIVEN_DENSITY in used and role in AT_T_AND_RHO)
+    ]
     if not at_pressure:
         unused.add("p")
     elif "p" not in used:

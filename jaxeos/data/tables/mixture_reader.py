@@ -15,7 +15,7 @@ from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.quantities import QUANTITIES
 from jaxeos.data.tables.composition_columns import CompositionColumns, read_share
 from jaxeos.data.tables.files import Paths, XmlFile, open_files
-from jaxeos.data.tables.headers import KIND_OF, headings_in, is_header, name_key, read_heading
+from jaxeos.data.tables.headers import GIVEN_DENSITY, KIND_OF, headings_in, is_header, name_key, read_heading
 from jaxeos.data.tables.layout import Column
 from jaxeos.data.tables.liquids_reader import LiquidsTable, is_liquids_header
 from jaxeos.data.tables.reader import MeasurementTable, despite_correlated
@@ -114,6 +114,8 @@ class _MixtureTable(MeasurementTable):
             raise FileError(
                 f"{where}, {unfit[0]}: a mixture's table holds {', '.join(AT_T_AND_P)}, or T, p and x alone"
             )
+        if GIVEN_DENSITY in self.columns:
+            raise FileError(f"{where}: a mixture's table needs a pressure column such as 'p [MPa]'")
         self.molar_masses = np.array([float(component.molar_mass) for component in mixture.components])
         spare = [*self.layout.ignored, *(own for role, own in self.columns.items() if role == "composition")]
         self.composition = CompositionColumns(spare, mixture.names, self.molar_masses, where)

@@ -12,10 +12,19 @@ import numpy as np
 
 from jaxeos.arrays import Floats
 from jaxeos.data.compounds import Compound, choose_compound
-from jaxeos.data.measurement_set import AT_T_AND_P, MAX_SOURCE_LENGTH, QUANTITIES, Measurements, validated
+from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, MAX_SOURCE_LENGTH, QUANTITIES, Measurements, validated
 from jaxeos.data.mixture_set import Data, with_points
 from jaxeos.data.quantities import CORRELATED
-from jaxeos.data.tables.headers import KIND_OF, RELATIVE_UNITS, Heading, bare_unit, name_key, read_heading, shared_error
+from jaxeos.data.tables.headers import (
+    GIVEN_DENSITY,
+    KIND_OF,
+    RELATIVE_UNITS,
+    Heading,
+    bare_unit,
+    name_key,
+    read_heading,
+    shared_error,
+)
 from jaxeos.data.tables.layout import Column, measurement_layout
 from jaxeos.data.tables.number_cells import is_number, is_placeholder
 from jaxeos.data.tables.sheets import Row, Sheet
@@ -180,7 +189,9 @@ class MeasurementTable(PointTable):
         places = {**self.columns, "value": values}
         if uncertainties := self.columns.get(f"u_{quantity}"):
             places["u"] = uncertainties
-        if quantity in AT_T_AND_P and "p" not in places:
+        at_density = quantity in AT_T_AND_RHO and GIVEN_DENSITY in places
+        at_pressure = quantity in AT_T_AND_P and not at_density
+        if at_pressure and "p" not in places:
             raise FileError(f"{self.place(rows[0])}: {quantity} needs a pressure column such as 'p [MPa]'")
         unit_place = (rows[0], self.columns["property"]) if "value" in self.columns else (self.layout.header, values)
         numbers = self.numbers(rows, values)
@@ -189,14 +200,15 @@ class MeasurementTable(PointTable):
         entries = Measurements(
             quantity=np.full(count, quantity),
             T=self.state_variable(rows, "T"),
-            p=self.state_variable(rows, "p") if quantity in AT_T_AND_P else np.full(count, np.nan),
+            p=self.state_variable(rows, "p") if at_pressure else np.full(count, np.nan),
+            rho=self.state_variable(rows, GIVEN_DENSITY) if at_density else np.full(count, np.nan),
             value=value,
             u=self._uncertainties(rows, places["u"], heading, value) if "u" in places else np.full(count, np.nan),
             phase=np.array([self._phase(row) for row in rows], dtype=np.str_),
             shared={name: self._shared_error(rows, *place, heading, value) for name, place in self.shared.items()},
             **self.origins(rows),
         )
-        places.setdefault("u", values)
+        places = {"u": values, "rho": places.get(GIVEN_DENSITY, values)} | places
         with within("", FileError):
             return validated(entries, lambda index, field: self.place(rows[index], places[field]))
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 from xml.etree.ElementTree import Element
 
 from jaxeos.data.compounds import Compound
-from jaxeos.data.measurement_set import AT_T_AND_P
-from jaxeos.data.quantities import CORRELATED
+from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, CRITICAL
+from jaxeos.data.quantities import CORRELATED, QUANTITIES
 from jaxeos.data.thermoml.document import place_of, text_of
 from jaxeos.errors import FileError, within
 from jaxeos.text.units import NUMBER, parse_unit
@@ -24,8 +24,14 @@ _PROPERTIES = {
     r"speed of sound": ("w", "speed"),
     _HEAT_CAPACITY.format("pressure"): ("cp", "entropy"),
     _HEAT_CAPACITY.format("volume"): ("cv", "entropy"),
+    r"(?:molar |specific )?heat capacity at saturation pressure(?: per unit mass)?": ("c_sat", "entropy"),
+    r"(?:molar |specific )?enthalpy of vaporization or sublimation": ("dh_vap", "energy"),
     r"vapor or sublimation pressure": ("p_sat", "pressure"),
-    r"boiling temperature at pressure p": ("p_sat", "temperature"),
+    r"boiling temperature at pressure p|normal boiling temperature": ("p_sat", "temperature"),
+    r"critical temperature": ("T_critical", "temperature"),
+    r"critical pressure": ("p_critical", "pressure"),
+    r"critical density": ("rho_critical", "density"),
+    r"critical (?:molar |specific )?volume": ("rho_critical", "volume"),
     r"(?:molar )?(?:2nd|second) virial coefficient": ("B", "second_virial"),
     r"viscosity": ("viscosity", "viscosity"),
     r"thermal conductivity": ("conductivity", "conductivity"),
@@ -38,7 +44,10 @@ _FLUID_PHASES = {
     "ideal gas": "",
     "fluid (supercritical or subcritical phases)": "",
 }
-_AIR = "air at 1 atmosphere"
+_AIR, _ATMOSPHERE = "air at 1 atmosphere", 101325.0
+_STATE_VARIABLES = {"temperature": "temperature", "pressure": "pressure"}
+_STATE_VARIABLES |= dict.fromkeys(("mass density", "amount density"), "density")
+_TROUTON = 10.6  # d ln p/d ln T of a typical liquid at its normal boiling point
 
 
 class MeasuredPoint(NamedTuple):
@@ -49,10 +58,11 @@ class MeasuredPoint(NamedTuple):
     u: float
     phase: str
     row: int
+    rho: float = math.nan
 
 
 class DataSetReader:
-    """Reads the data sets of one compound, counting what it leaves out."""
+    """Reads the data sets of one compound, counting what it leaves out. Critical constants are points with no T."""
 
     def __init__(self, name: str, compound: Compound, molar_mass: float | None, left_out: Counter[str]) -> None:
         self.name, self.compound, self.molar_mass, self.left_out = name, compound, molar_mass, left_out
@@ -62,7 +72,7 @@ class DataSetReader:
         properties = {text_of(element, "nPropNumber"): element for element in data_set.findall("Property")}
         variables = {text_of(own, "nVarNumber"): own.find("VariableID") for own in data_set.findall("Variable")}
         phases = {text_of(element).casefold() for element in data_set.findall("PhaseID/ePhase")}
-        fixed = {"pressure": 101325.0} if _AIR in phases else {}
+        fixed = {"pressure": _ATMOSPHERE} if _AIR in phases else {}
         for element in data_set.findall("Constraint"):
             fixed |= self._condition(element.find("ConstraintID"), element, "nConstraintValue")
         points = []
@@ -108,27 +118,34 @@ class DataSetReader:
             if quantity != "cp":
                 return "of the ideal gas"
             quantity = "cp0"
-        elif saturated and quantity == "rho" and phase:
-            quantity = "rho_liq" if phase == "liquid" else "rho_vap"
+        elif saturated and phase and (of_phase := f"{quantity}_{phase[:3]}") in QUANTITIES:
+            quantity = of_phase
         elif saturated and quantity == "cv":
             return "in two phases"
+        elif own_phase == "gas" and quantity == "c_sat":
+            return "of the vapour"
         value = self._in_si(element, self._number(element, "nPropValue"), unit, kind)
         u = self._in_si(element, self._uncertainty(declaration, element), unit, kind, difference=True)
-        T, p = state.get("temperature"), state.get("pressure")
-        if kind == "temperature":
-            self._note("boiling temperatures are read as vapour pressures with no uncertainty")
-            if p is None:
-                return "no pressure is given"
-            T, value, u = value, p, math.nan
-        elif kind == "volume" and value > 0:
+        T, p, rho = (state.get(name, math.nan) for name in ("temperature", "pressure", "density"))
+        if kind == "volume" and value > 0:
             value, u = 1 / value, u / value / value
-        if T is None or (quantity in AT_T_AND_P and p is None):
-            return f"no {'temperature' if T is None else 'pressure'} is given"
+        if quantity in CRITICAL:
+            return MeasuredPoint(quantity, math.nan, math.nan, value, u, "", line) if value > 0 else "not positive"
+        if kind == "temperature":
+            p = _ATMOSPHERE if title.casefold().startswith("normal") else p
+            if math.isnan(p):
+                return "no pressure is given"
+            steepness = max(_TROUTON + math.log(_ATMOSPHERE / p), 7.0) if p > 0 < value else math.nan
+            T, value, u = value, p, u * steepness * p / (value or 1.0)
+        if quantity not in AT_T_AND_RHO or not math.isnan(p):
+            rho = math.nan
+        if math.isnan(T) or (quantity in AT_T_AND_P and math.isnan(p) and math.isnan(rho)):
+            return f"no {'temperature' if math.isnan(T) else 'pressure'} is given"
         if quantity in CORRELATED and not value > 0:
             return "not positive"
-        if p is None or quantity not in AT_T_AND_P:
+        if quantity not in AT_T_AND_P:
             p, phase = math.nan, ""
-        return MeasuredPoint(quantity, T, p, value, u, phase, line)
+        return MeasuredPoint(quantity, T, p, value, u, phase, line, rho)
 
     def _uncertainty(self, declaration: Element, element: Element) -> float:
         """The standard uncertainty; the combined one, which includes those of T and p, where there is one."""
@@ -165,10 +182,10 @@ class DataSetReader:
         return factor
 
     def _condition(self, declaration: Element | None, element: Element, path: str) -> dict[str, float]:
-        kind, _, unit = label_of(declaration).partition(",")
-        if kind.casefold() not in ("temperature", "pressure"):
+        title, _, unit = label_of(declaration).partition(",")
+        if not (kind := _STATE_VARIABLES.get(title.casefold())):
             return {}
-        return {kind.casefold(): self._in_si(element, self._number(element, path), unit, kind.casefold())}
+        return {kind: self._in_si(element, self._number(element, path), unit, kind)}
 
     def _in_si(self, element: Element, number: float, unit_text: str, kind: str, *, difference: bool = False) -> float:
         with within(place_of(self.name, element), FileError):

@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxeos.arrays import Floats
 from jaxeos.data.compounds import Compound
-from jaxeos.data.measurement_set import AT_T_AND_P
 from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint, label_of
 from jaxeos.data.thermoml.document import count_values, identifiers
 
@@ -48,7 +47,7 @@ class MixtureSetReader(DataSetReader):
         self.molar_mass = float(x @ self._molar_masses)
         point = super()._point(declaration, element, state, phases, line)
         if not isinstance(point, str):
-            if point.quantity not in AT_T_AND_P:
+            if np.isnan(point.p):
                 return "not a quantity that is read for a mixture"
             self.fractions.append(x)
         return point

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxeos.api.mixture import Mixture
 from jaxeos.data.compounds import Compound, choose_compound, compound_of
-from jaxeos.data.measurement_set import Measurements, validated
+from jaxeos.data.measurement_set import CRITICAL, CriticalValue, Measurements, validated
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.quantities import CORRELATED
 from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint
@@ -72,10 +72,15 @@ def read_thermoml_mixture(text: str, name: str, mixture: Mixture) -> MixtureMeas
 def _entries(points: list[MeasuredPoint], root: Element, name: str, subject: str, notes: list[str]) -> Measurements:
     if not points:
         raise DataError("; ".join([f"{name}: has no usable data {subject}", *notes]))
+    source = citation_of(root) or Path(name).name
+    critical = tuple(
+        CriticalValue(own.quantity, own.value, own.u, source) for own in points if own.quantity in CRITICAL
+    )
+    if not (points := [point for point in points if point.quantity not in CRITICAL]):
+        return replace(Measurements.concatenate([]), notes=tuple(notes), critical=critical)
     arrays: dict[str, Any] = dict(zip(MeasuredPoint._fields, map(np.array, zip(*points, strict=True)), strict=True))
     count = len(points)
-    source = citation_of(root) or Path(name).name
     entries = Measurements(**arrays, weight=np.ones(count), source=np.full(count, source), file=np.full(count, name))
     with within("", FileError):
         validated(entries, lambda index, _: f"{name}, line {points[index].row}")
-    return replace(entries, notes=tuple(dict.fromkeys(notes)))
+    return replace(entries, notes=tuple(dict.fromkeys(notes)), critical=critical)

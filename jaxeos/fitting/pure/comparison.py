@@ -9,10 +9,11 @@ from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats, Mask
 from jaxeos.data.compounds import check_compounds, compound_of
 from jaxeos.data.measurement_set import AT_T_AND_P, SATURATED, Measurements, listing
-from jaxeos.data.quantities import CORRELATED, looked_up
+from jaxeos.data.quantities import CORRELATED, OF_BOTH_PHASES, TWO_PHASE_CV, looked_up
 from jaxeos.errors import quiet_states
 from jaxeos.fitting.comparison import BaseComparison
 from jaxeos.fitting.observations import miss
+from jaxeos.fitting.pure.branches import in_two_phases
 from jaxeos.fitting.pure.phase_labels import NOTICEABLE, choose_branches
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.properties.state import State
@@ -57,7 +58,7 @@ def compare_fluid(fluid: Fluid, data: Measurements) -> Comparison:
     if doubts := check_compounds(data.compounds, compound_of(fluid), float(fluid.molar_mass)):
         data = replace(data, notes=(*data.notes, *doubts))
     calculated, (other_branch, disputed) = np.full(len(data), np.nan), np.zeros((2, len(data)), dtype=bool)
-    at_p = np.isin(data.quantity, AT_T_AND_P)
+    at_p = np.isin(data.quantity, AT_T_AND_P) & np.isnan(data.rho)
     with quiet_states():
         for phase in np.unique(data.phase[at_p]):
             rows = at_p & (data.phase == phase)
@@ -65,7 +66,12 @@ def compare_fluid(fluid: Fluid, data: Measurements) -> Comparison:
         # Each branch is compiled by itself, so both are computed only where that can change something.
         if (rows := at_p & (miss(calculated, data.value) > NOTICEABLE)).any():
             calculated[rows], other_branch[rows], disputed[rows] = _reconsidered(fluid, data[rows], calculated[rows])
-        if (rows := np.isin(data.quantity, SATURATED)).any():
+        if (rows := np.isfinite(data.rho)).any():
+            calculated[rows] = _at_density(fluid, data[rows])
+        paired = np.isin(looked_up("property", data.quantity), list(OF_BOTH_PHASES))
+        if paired.any():
+            calculated[paired] = _of_both_phases(fluid, data[paired], looked_up("property", data.quantity[paired]))
+        if (rows := np.isin(data.quantity, SATURATED) & ~paired).any():
             line = fluid.saturation(T=data.T[rows])
             liquid, vapor = (_values(fluid, data[rows], state) for state in (line.liquid, line.vapor))
             cases = data.quantity[rows] == "p_sat", looked_up("state", data.quantity[rows]) == "liquid"
@@ -94,6 +100,24 @@ def _values(fluid: Fluid, data: Measurements, state: State) -> Floats:
 def _by_formula(fluid: Fluid, data: Measurements, rho: Floats) -> Floats:
     molar = TrialSurface(fluid).value(looked_up("property", data.quantity), data.T, rho)
     return molar * float(fluid.molar_mass) ** looked_up("mass_power", data.quantity)
+
+
+def _of_both_phases(fluid: Fluid, data: Measurements, names: np.ndarray) -> Floats:
+    line, molar_mass = fluid.saturation(T=data.T), float(fluid.molar_mass)
+    liquid, vapor = (np.asarray(own.rho_molar) for own in (line.liquid, line.vapor))
+    densities = np.array([liquid, vapor, np.where(data.rho > 0, data.rho / molar_mass, liquid)])
+    molar = TrialSurface(fluid).of_both_phases(names, data.T, densities)
+    return molar * molar_mass ** looked_up("mass_power", data.quantity)
+
+
+def _at_density(fluid: Fluid, data: Measurements) -> Floats:
+    surface = TrialSurface(fluid)
+    rho = data.rho / surface.molar_mass
+    at = surface.properties(data.T, rho)
+    values = np.where((at["stiffness"] > 0) & (at["cv"] > 0), at["cv"] / surface.molar_mass, np.nan)
+    if not fluid.limits.phase and (rows := in_two_phases(surface, data.T, rho, data.value * surface.molar_mass)).any():
+        values[rows] = _of_both_phases(fluid, data[rows], np.full(rows.sum(), TWO_PHASE_CV))
+    return values
 
 
 def _reconsidered(fluid: Fluid, data: Measurements, expected: Floats) -> tuple[Floats, Mask, Mask]:

@@ -59,7 +59,7 @@ class PureObjective(Objective):
         self.estimate, self.targets = estimate, targets
         self.names, self._surface = estimate.free_names(), estimate.surface()
         measured = states_of(self.observations, self._surface, targets.only_phase, explicit=explicit)
-        self._explicit = measured.name != self.observations.names
+        self._explicit = (measured.name == "p") & (self.observations.names == "rho")
         self._pressure_slope = _pressure_slopes(self._surface, measured[self._explicit])
         condition_states, self._conditions = _conditions(targets, weights.widening)
         grids = [grid.at_level(own) for grid, own in zip(targets.grids, weights.penalty_levels, strict=True)]

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxeos.arrays import Floats, Indices, Mask
+from jaxeos.data.quantities import OF_BOTH_PHASES
 from jaxeos.fitting.pure import roots
 from jaxeos.fitting.pure.surface import CURVES, TrialSurface
 from jaxeos.numerics.linear import by_cramer
@@ -23,7 +24,8 @@ class StatePoints:
     """A property's `name` for each state. `locus` says what fixes each state, in molar SI:
 
     "density": T and rho. "reduced": T and rho as multiples of the reducing point. "pressure": T and p, on the branch
-    of `phase` or else the stable one; rho, if given, is tried first. "saturation": T and `phase`. A curve: rho.
+    of `phase` or else the stable one; rho, if given, is tried first. "saturation": T and `phase`, which is the liquid
+    for a property of both phases; rho is then that of the whole. A curve: rho.
     """
 
     name: np.ndarray
@@ -63,6 +65,11 @@ class StatePoints:
         """The states at a pressure, at saturation and on a characteristic curve."""
         return self.locus == "pressure", self.locus == "saturation", np.isin(self.locus, CURVES)
 
+    def by_formula(self) -> tuple[Mask, Mask]:
+        """The states whose value is a property of one phase, and of two. That of the others is their T or rho."""
+        paired = np.isin(self.name, list(OF_BOTH_PHASES))
+        return ~paired & ~np.isin(self.name, ("rho", "T")), paired
+
 
 class Predictions(NamedTuple):
     """Where the states are for one set of coefficients, and their values; NaN where there is no such state."""
@@ -93,9 +100,17 @@ def predict(surface: TrialSurface, states: StatePoints, near: Predictions | None
             T[on_curve] = roots.curve_temperature_near(surface, states.locus[on_curve], rho[on_curve], near.T[on_curve])
     rho[saturated], coexisting[saturated] = _swapped(is_liquid, *pair)
     value = np.where(states.name == "rho", rho, T)
-    needed = ~np.isin(states.name, ("rho", "T"))
+    needed, paired = states.by_formula()
     value[needed] = surface.value(states.name[needed], T[needed], rho[needed])
+    if paired.any():
+        value[paired] = surface.of_both_phases(
+            states.name[paired], T[paired], _densities(states, rho, coexisting)[:, paired]
+        )
     return Predictions(T, rho, coexisting, np.where(np.isfinite(value + T + rho), value, np.nan))
+
+
+def _densities(states: StatePoints, liquid: Floats, vapor: Floats) -> Floats:
+    return np.array([liquid, vapor, np.where(states.rho > 0, states.rho, liquid)])
 
 
 def _swapped(keep: Mask, first: Floats, second: Floats) -> tuple[Floats, Floats]:
@@ -117,7 +132,7 @@ def jacobian(surface: TrialSurface, states: StatePoints, predicted: Predictions)
     T, rho = predicted.T, predicted.rho
     found = np.isfinite(predicted.value)
     at_p, saturated, on_curve = (group & found for group in states.groups())
-    T_slope, rho_slope = np.zeros((2, len(T), len(surface.free)))
+    T_slope, rho_slope, other_slope = np.zeros((3, len(T), len(surface.free)))
 
     reduced = states.locus == "reduced"
     T_slope[reduced] = np.outer(states.T[reduced], surface.selector("T_reducing"))
@@ -126,20 +141,25 @@ def jacobian(surface: TrialSurface, states: StatePoints, predicted: Predictions)
     rho_slope[at_p] = -pressure.by_coefficient / pressure.by_rho[:, None]
     condition = surface.gradient(states.locus[on_curve], T[on_curve], rho[on_curve])
     T_slope[on_curve] = -condition.by_coefficient / condition.by_T[:, None]
-    rho_slope[saturated] = _saturated_slope(surface, T[saturated], rho[saturated], predicted.coexisting[saturated])
+    pair = rho[saturated], predicted.coexisting[saturated]
+    rho_slope[saturated], other_slope[saturated] = _saturated_slopes(surface, T[saturated], *pair)
 
     result = np.where((states.name == "rho")[:, None], rho_slope, T_slope)
-    rows = found & ~np.isin(states.name, ("rho", "T"))
+    rows, paired = (group & found for group in states.by_formula())
     own = surface.gradient(states.name[rows], T[rows], rho[rows])
     result[rows] = own.by_coefficient + own.by_T[:, None] * T_slope[rows] + own.by_rho[:, None] * rho_slope[rows]
+    if paired.any():
+        densities = _densities(states, rho, predicted.coexisting)[:, paired]
+        direct, by_liquid, by_vapor = surface.gradient_of_both_phases(states.name[paired], T[paired], densities)
+        result[paired] = direct + by_liquid * rho_slope[paired] + by_vapor * other_slope[paired]
     return result
 
 
-def _saturated_slope(surface: TrialSurface, T: Floats, own: Floats, other: Floats) -> Floats:
-    """How one saturated density moves so that p and g stay equal in the two phases."""
+def _saturated_slopes(surface: TrialSurface, T: Floats, own: Floats, other: Floats) -> Floats:
+    """How the two saturated densities move so that p and g stay equal in the two phases."""
     count, rho = len(T), np.concatenate([own, other])
     both = surface.gradient(np.repeat(["p", "residual_gibbs"], 2 * count), np.tile(T, 4), np.tile(rho, 2))
     by_rho = both.by_rho + np.append(0 * rho, 1 / rho)  # g/RT is its residual part and ln ρ
     (p_own, p_other, g_own, g_other), slopes = np.split(both.by_coefficient, 4), np.split(by_rho[:, None], 4)
     system: Any = [[slopes[0], -slopes[1]], [slopes[2], -slopes[3]]], [p_other - p_own, g_other - g_own]
-    return np.asarray(by_cramer(*system)[0])
+    return np.asarray(by_cramer(*system))

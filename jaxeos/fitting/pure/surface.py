@@ -16,20 +16,21 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxeos.arrays import Floats, Indices, Mask
-from jaxeos.data.quantities import QUANTITIES, Formula, MolarScales
+from jaxeos.data.quantities import OF_BOTH_PHASES, QUANTITIES, TWO_PHASE_CV, Formula, MolarScales
 from jaxeos.fitting.devices import computed
 from jaxeos.fitting.parameters import names_of, values_of, with_values
 from jaxeos.models.equation import Equation
 from jaxeos.models.ideal import UnknownIdealGas
 from jaxeos.properties import higher
-from jaxeos.properties.point import Point, evaluate
+from jaxeos.properties.coexistence import Coexistence
+from jaxeos.properties.point import Point, evaluate, evaluate_pair
 from jaxeos.runtime import calorics
 from jaxeos.runtime.prepared import in_tables
 
 CURVES = ("ideal_curve", "boyle_curve", "joule_thomson_curve", "joule_inversion_curve")
 
 _SECOND_ORDER: dict[str, Formula] = {
-    **{own.property: own.formula for own in QUANTITIES.values()},
+    **{own.property: own.formula for own in QUANTITIES.values() if not own.of_both_phases},
     "stiffness": lambda x, _: x.stiffness,
     "residual_gibbs": lambda x, _: x.alpha.r + x.delta * x.alpha.r_d,
     "T": lambda x, _: x.T,
@@ -62,7 +63,7 @@ _THIRD_ORDER: dict[str, Callable[[Equation, Array, Array], Array]] = {
     "D": lambda equation, T, _: higher.virial(equation, 4, T),
     "beta_a": lambda equation, T, _: higher.acoustic_virial(equation, 2, T),
 }
-_CALORIC = (*calorics.PROPERTIES, "g", "cp0", "fundamental_derivative", "beta_a")
+_CALORIC = (*calorics.PROPERTIES, "g", "cp0", "fundamental_derivative", "beta_a", "c_sat", TWO_PHASE_CV)
 _NAMES = np.array(sorted(_SECOND_ORDER | _THIRD_ORDER))
 _OUTPUTS = np.array([list(_SECOND_ORDER).index(name) if name in _SECOND_ORDER else -1 for name in _NAMES])
 
@@ -143,6 +144,20 @@ class TrialSurface:
             result[rows] = computed(_gradients, self._table, T[rows], rho[rows], position, name=kernel).T[columns].T
         return Gradient(result[:, :-2], result[:, -2], result[:, -1])
 
+    def of_both_phases(self, name: np.ndarray, T: Floats, densities: Floats) -> Floats:
+        """Properties that take two phases. `densities` has rows for the liquid, the vapour and the whole."""
+        values = computed(_of_both_phases, self._table, T, *densities, _among_both_phases(name))
+        return np.where(np.isin(name, self.unknown), np.nan, values)
+
+    def gradient_of_both_phases(self, name: np.ndarray, T: Floats, densities: Floats) -> tuple[Floats, Floats, Floats]:
+        """By the coefficients, by the liquid's density and by the vapour's."""
+        result = computed(_gradients_of_both_phases, self._table, T, *densities, _among_both_phases(name))
+        return result[:, self._slots[self.free]], result[:, -2:-1], result[:, -1:]
+
+
+def _among_both_phases(name: np.ndarray) -> Indices:
+    return np.argmax(name[:, None] == np.array(list(OF_BOTH_PHASES)), axis=1)
+
 
 def _by_kernel(name: ArrayLike, count: int) -> Iterator[tuple[str | None, Mask, Indices]]:
     """For each compiled function that is needed: its states, and which of its outputs each one wants."""
@@ -174,7 +189,23 @@ def _gradients(equation: Equation, T: Array, rho: Array, position: Array, *, nam
     """By every number of the table, and then by T and ρ."""
 
     def row(T: Array, rho: Array, position: Array) -> Array:
-        gradients = eqx.filter_grad(lambda at: _evaluate(*at, name=name)[position])((equation, T, rho))
-        return jnp.concatenate([own.ravel() for own in jax.tree.leaves(gradients)])
+        return _flat_gradient(lambda *at: _evaluate(*at, name=name)[position], equation, T, rho)
 
     return jax.vmap(row)(T, rho, position)
+
+
+def _of_both_phases(equation: Equation, T: Array, liquid: Array, vapor: Array, whole: Array, position: Array) -> Array:
+    both = Coexistence(*evaluate_pair(equation, T, (liquid, vapor)))
+    return jnp.choose(position, [formula(both, whole) for formula in OF_BOTH_PHASES.values()], mode="clip")
+
+
+def _gradients_of_both_phases(equation: Equation, *rows: Array) -> Array:
+    def row(T: Array, liquid: Array, vapor: Array, whole: Array, position: Array) -> Array:
+        return _flat_gradient(lambda own, *rho: _of_both_phases(own, T, *rho, whole, position), equation, liquid, vapor)
+
+    return jax.vmap(row)(*rows)
+
+
+def _flat_gradient(function: Callable[..., Array], *arguments: Equation | Array) -> Array:
+    gradients = eqx.filter_grad(lambda at: function(*at))(arguments)
+    return jnp.concatenate([own.ravel() for own in jax.tree.leaves(gradients)])
