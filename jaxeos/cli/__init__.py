@@ -23,6 +23,7 @@ _COMMANDS = (
     writing.convert,
     fitting.fit,
     measurements.compare,
+    measurements.contents,
     fitting.check,
 )
 

@@ -1,12 +1,23 @@
-"""The compounds that files name: choosing one, and refusing one that is not the fluid."""
+"""The compounds that files name: which are one substance, and which are not the fluid."""
 
-import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from jaxeos.api.fluid import Fluid
-from jaxeos.data.substances import Substance, are_different, atoms, formula_mass, formula_of, identify, same_mass
-from jaxeos.errors import ArgumentError, DataError
+from jaxeos.data.names import spelling
+from jaxeos.data.substances import (
+    Substance,
+    are_different,
+    formula_mass,
+    formula_of,
+    hill_formula,
+    identify,
+    same_mass,
+    structure_of,
+)
+from jaxeos.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -19,12 +30,18 @@ class Compound:
     def __str__(self) -> str:
         return repr(self.names[0] if self.names else self.formula)
 
-    def is_called(self, name: str) -> bool:
-        return _key(name) in {_key(own) for own in (*self.names, self.formula) if own}
+    @property
+    def spellings(self) -> frozenset[str]:
+        return frozenset(map(spelling, self.names))
+
+    @cached_property
+    def substance(self) -> Substance | None:
+        """With its CAS number; None if no list of substances knows it."""
+        return identify(self.names, None, self.formula)
 
     @property
     def molar_mass(self) -> float | None:
-        """In kg/mol, from the formula; None if there is none or it has an unusual element."""
+        """In kg/mol, from the formula; None if there is none."""
         return formula_mass(self.formula)
 
     def contradiction(self, other: "Compound", molar_mass: float | None) -> str | None:
@@ -34,18 +51,20 @@ class Compound:
         """
         if molar_mass and self.molar_mass and not same_mass(self.molar_mass, molar_mass):
             return f"{self.formula}, {1e3 * self.molar_mass:.5g} g/mol, against {1e3 * molar_mass:.5g} g/mol"
-        if set(map(_key, self.names)) <= set(map(_key, other.names)):
+        if self.spellings <= other.spellings:
             return ""
         expected = molar_mass or self.molar_mass or other.molar_mass
-        own = identify(self.names, expected)
+        own = identify(self.names, expected, self.formula)
         if own and molar_mass and own.molar_mass and not same_mass(own.molar_mass, molar_mass):
             return f"{1e3 * own.molar_mass:.5g} g/mol against {1e3 * molar_mass:.5g} g/mol"
-        theirs = identify(other.names, expected or (own.molar_mass if own else None))
+        theirs = identify(other.names, expected or (own.molar_mass if own else None), other.formula)
         if own and theirs:
             return f"CAS {own.cas} against {theirs.cas}" if are_different(own, theirs) else ""
         formulas = self._formula(own, expected), other._formula(theirs, expected)
-        first, second = map(atoms, formulas)
-        return " against ".join(formulas) if first and second and first != second else None
+        first, second = map(hill_formula, formulas)
+        if first and second and first != second:
+            return " against ".join(formulas)
+        return "" if {key for key in self.spellings & other.spellings if key != spelling(formulas[0])} else None
 
     def _formula(self, substance: Substance | None, molar_mass: float | None) -> str:
         """A formula may stand in place of a name."""
@@ -69,26 +88,17 @@ def check_compounds(read: Sequence[tuple[str, Compound]], fluid: Compound, molar
     return notes
 
 
-def choose_compound(
-    present: list[Compound], wanted: Sequence[str], name: str, molar_mass: float | None
-) -> tuple[Compound, list[str]]:
-    """The compound that has one of the `wanted` names, or the only one, and a note that names it."""
-    matches = [compound for compound in present if any(map(compound.is_called, wanted))]
-    asked = " or ".join(map(repr, wanted))
-    if len(matches) == 1 or len(present) == 1:
-        chosen = (matches or present)[0]
-        formula = f" ({chosen.formula})" if chosen.formula else ""
-        fluid = Compound(tuple(wanted)) if wanted and not matches else chosen
-        return chosen, [
-            f"{name}: read the data on {chosen}{formula}",
-            *check_compounds([(name, chosen)], fluid, molar_mass),
-        ]
-    choices = ", ".join(str(compound) for compound in (matches or present)[:20])
-    if not wanted:
-        raise ArgumentError(f"{name}: has data on several compounds; set compound to one of {choices}")
-    problem = "several compounds are" if matches else "no compound with data of its own is"
-    raise DataError(f"{name}: {problem} called {asked}; set compound to one of {choices}")
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+def grouped(compounds: Iterable[Compound]) -> list[list[Compound]]:
+    """Those together that are surely one substance: by what their names are known to mean, or else by a name."""
+    groups: dict[Hashable, list[Compound]] = defaultdict(list)
+    by_name: dict[tuple[str, str], Hashable] = {}
+    known = {compound: compound.substance for compound in compounds}
+    for compound in sorted(known, key=lambda own: (known[own] is None, not own.formula)):
+        substance, formula = known[compound], hill_formula(compound.formula)
+        names = [(formula, key) for key in sorted(compound.spellings)]
+        key = structure_of(substance) if substance else next(filter(None, map(by_name.get, names)), compound)
+        groups[key].append(compound)
+        for _, name in names:
+            by_name.setdefault((formula, name), key)
+            by_name.setdefault(("", name), key)  # a table gives no formula
+    return list(groups.values())

@@ -1,7 +1,7 @@
 """Measured values in long form, and what makes them valid."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +62,8 @@ class Measurements:
     """The density, for a `cv` that was measured at T and ρ, in one phase or two; else NaN."""
     critical: tuple[CriticalValue, ...] = ()
     """The critical constants that the files report."""
+    details: tuple[str, ...] = ()
+    """The notes on each file, where `notes` only sums them up."""
 
     def __post_init__(self) -> None:
         if np.shape(self.rho) != np.shape(self.value):
@@ -115,7 +117,8 @@ class Measurements:
         notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
         compounds = tuple(dict.fromkeys(entry for part in parts for entry in part.compounds))
         critical = tuple(dict.fromkeys(entry for part in parts for entry in part.critical))
-        return cls(**arrays, notes=notes, shared=shared, compounds=compounds, critical=critical)
+        details = tuple(dict.fromkeys(note for part in parts for note in part.details))
+        return cls(**arrays, notes=notes, details=details, shared=shared, compounds=compounds, critical=critical)
 
     def __add__(self, other: "Measurements") -> "Measurements":
         return self.concatenate([self, other]) if isinstance(other, Measurements) else NotImplemented
@@ -126,11 +129,11 @@ class Measurements:
     def __getitem__(self, selection: ArrayLike | slice) -> "Measurements":
         """The entries at a boolean mask, indices, an index or a slice."""
         index: Any = selection
-        arrays = {name: np.atleast_1d(getattr(self, name)[index]) for name in _ARRAYS}
+        arrays: dict[str, Any] = {name: np.atleast_1d(getattr(self, name)[index]) for name in _ARRAYS}
         shared = {name: np.atleast_1d(changes[index]) for name, changes in self.shared.items()}
         files = set(arrays["file"].tolist()) if self.compounds else ()
         compounds = tuple(entry for entry in self.compounds if entry[0] in files)
-        return Measurements(**arrays, notes=self.notes, shared=shared, compounds=compounds, critical=self.critical)
+        return replace(self, **arrays, shared=shared, compounds=compounds)
 
     @property
     def u_independent(self) -> NDArray[np.float64]:
@@ -149,7 +152,7 @@ class Measurements:
         return f"Measurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
 
 
-_OF_THE_SET = ("notes", "shared", "compounds", "critical")
+_OF_THE_SET = ("notes", "shared", "compounds", "critical", "details")
 _ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in _OF_THE_SET)
 
 

@@ -162,6 +162,10 @@ def points_of(data: Measurements | MixtureMeasurements) -> Measurements:
     return data.points if isinstance(data, MixtureMeasurements) else data
 
 
+def joined(parts: Sequence[Data]) -> Data:
+    return parts[0].concatenate(parts)
+
+
 def with_points(data: Data, **changes: Any) -> Data:
     """A copy with these fields of its `Measurements` changed."""
     points = replace(points_of(data), **changes)

@@ -1,8 +1,9 @@
 """Fit an equation of state to measurements, and judge the result. The manual is docs/fitting.md."""
 
+from jaxeos.data.contents import Contents, Holding, list_contents
 from jaxeos.data.measurements import Measurements, read_measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
-from jaxeos.data.tables.mixture_reader import read_mixture_measurements
+from jaxeos.data.mixtures import read_mixture_measurements
 from jaxeos.fitting.api import compare, fit, read_recipe
 from jaxeos.fitting.mixture.comparison import MixtureComparison
 from jaxeos.fitting.mixture.fit import MixtureFitResult
@@ -27,8 +28,10 @@ __all__ = [
     "Assessment",
     "Comparison",
     "Constraint",
+    "Contents",
     "FitFailed",
     "FitResult",
+    "Holding",
     "Measurements",
     "MixtureComparison",
     "MixtureFitResult",
@@ -42,6 +45,7 @@ __all__ = [
     "fit",
     "fit_ancillaries",
     "fit_square_well",
+    "list_contents",
     "read_measurements",
     "read_mixture_measurements",
     "read_recipe",

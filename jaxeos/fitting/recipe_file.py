@@ -7,11 +7,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxeos.api.fluid import Fluid
 from jaxeos.bundled import Document
 from jaxeos.catalog.fluids import fluid
 from jaxeos.checks import check_choice, check_number
-from jaxeos.data.mixture_set import Data
+from jaxeos.data.mixture_set import Data, joined, points_of, with_points
 from jaxeos.errors import FileError, within
 from jaxeos.fitting.recipe import MAX_POINTS
 from jaxeos.models.terms import ExponentialTerms, GaussianTerms, PowerTerms, Terms
@@ -46,24 +48,51 @@ def read_options(document: Document, kinds: Mapping[str, type], *sections: str) 
 
 
 def read_data(document: Document, folder: Path, read: Callable[..., Data]) -> tuple[Data, Data | None]:
-    """The measurements to fit, and those for validation. `read` takes a path and the options of a file."""
+    """The measurements to fit, and those for validation. `read` takes a list of paths and the options of a file."""
     if not document.get("data"):
         raise FileError('the recipe needs measurements: data = ["density.csv", ...], above the first [heading]')
+    data, by_name = _entries(document, "data", folder, read)
+    if document.get("validation", []) == []:
+        return data, None
+    validation = _entries(document, "validation", folder, read)[0]
+    # What is set aside for validation is not fitted for lying in a folder of the data.
+    data = _without(data, _files(validation) - by_name, "as they are for validation")
+    if not len(data):
+        raise FileError("every file of `data` is in `validation` too")
+    return data, validation
 
-    def joined(key: str) -> Data:
-        seen, parts = [], []
-        for entry in document[key] if isinstance(document[key], list) else [document[key]]:
-            with within(key):
-                path, options = _data_file(entry if isinstance(entry, dict) else {"file": entry}, folder)
-            if (os.path.realpath(path), options) in seen:
-                raise FileError(f"{path} is listed twice; to make it count double, give its source a weight")
-            seen.append((os.path.realpath(path), options))
-            parts.append(read(path, **options))
-            if sum(map(len, parts)) > MAX_POINTS:
-                raise FileError(f"a fit takes at most {MAX_POINTS} points, and {path} goes beyond that")
-        return parts[0].concatenate(parts)
 
-    return joined("data"), None if document.get("validation", []) == [] else joined("validation")
+def _entries(document: Document, key: str, folder: Path, read: Callable[..., Data]) -> tuple[Data, set[str]]:
+    """With the paths that are listed. Entries with the same options are read together, and so may be passed over."""
+    groups: list[tuple[dict[str, Any], list[Path]]] = []
+    for entry in document[key] if isinstance(document[key], list) else [document[key]]:
+        with within(key):
+            path, options = _data_file(entry if isinstance(entry, dict) else {"file": entry}, folder)
+        if (paths := next((paths for own, paths in groups if own == options), None)) is None:
+            groups.append((options, paths := []))
+        if os.path.realpath(path) in map(os.path.realpath, paths):
+            raise FileError(f"{path} is listed twice; to make it count double, give its source a weight")
+        paths.append(path)
+    listed = {os.path.realpath(path) for _, paths in groups for path in paths}
+    parts = []
+    for options, paths in groups:
+        others = listed - set(map(os.path.realpath, paths))
+        parts.append(_without(read(paths, **options), others, "as they are listed with options of their own"))
+        if sum(map(len, parts)) > MAX_POINTS:
+            raise FileError(f"a fit takes at most {MAX_POINTS} points, and {paths[-1]} goes beyond that")
+    return joined(parts), listed
+
+
+def _files(data: Data) -> set[str]:
+    return set(map(os.path.realpath, set(points_of(data).file.tolist())))
+
+
+def _without(data: Data, files: set[str], why: str) -> Data:
+    names = points_of(data).file
+    if not (unwanted := sorted(name for name in set(names.tolist()) if os.path.realpath(name) in files)):
+        return data
+    note = f"the values of {', '.join(Path(own).name for own in unwanted)} are not taken from their folder, {why}"
+    return with_points(data[~np.isin(names, unwanted)], notes=(*data.notes, note))
 
 
 def _data_file(table: Document, folder: Path) -> tuple[Path, dict[str, Any]]:

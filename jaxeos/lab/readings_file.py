@@ -8,7 +8,8 @@ from os import PathLike
 import numpy as np
 
 from jaxeos.arrays import Floats
-from jaxeos.data.tables.files import open_files, titles
+from jaxeos.checks import check_path
+from jaxeos.data.tables.files import open_file, titles
 from jaxeos.data.tables.headers import RELATIVE_UNITS, Heading, bare_unit, headings_in, name_key
 from jaxeos.data.tables.layout import Column, Layout, choose_column, is_comment, layout_at
 from jaxeos.data.tables.number_cells import StoredNumber, is_number
@@ -36,7 +37,7 @@ def read_readings(
 
     Without a column `isochore`, each mass or density is one isochore. The options are those of `read_measurements`.
     """
-    opened, notes = open_files([path], _is_header, sheet, encoding)
+    opened, notes = open_file(check_path("a file", path), _is_header, sheet, encoding)
     sheets = [found for found in opened if isinstance(found, Sheet)]
     if not sheets:
         raise FileError(f"{path}: readings are read from CSV, TSV and xlsx tables, not from XML")

@@ -57,7 +57,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, li
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise FileError(f"{name}: not a text file; measurements are read from CSV, TSV, xlsx and ThermoML files")
-    return re.sub(r"\r+\n|\r", "\n", text), notes
+    if "\r" in text:  # the pattern is far slower than the usual case
+        text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
+    return text, notes
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -42,7 +42,7 @@ def test_pure_data_sets():
 @pytest.mark.parametrize("compound", ["PROPANE", "R290", "C3H8", "74-98-6", ["n-propane", "r-290"]])
 def test_any_name_chooses_the_compound_and_its_formula_gives_the_molar_mass(compound):
     m = read_measurements(FIXTURE, compound=compound)
-    assert m.value[3] == pytest.approx(500 * 0.044097)
+    assert m.value[3] == pytest.approx(500 * 0.04409562)
     assert any("from the formula" in note for note in m.notes)
 
 
@@ -51,7 +51,7 @@ def test_any_name_chooses_the_compound_and_its_formula_gives_the_molar_mass(comp
     [
         ({}, ArgumentError, "several compounds.*'propane', 'ethane'"),
         ({"compound": "butane"}, DataError, "no compound.*'butane'"),
-        ({"compound": "ethane", "molar_mass": 0.044}, DataError, "C2H6, 30.07 g/mol"),
+        ({"compound": "ethane", "molar_mass": 0.044}, DataError, "C2H6, 30.069 g/mol"),
     ],
 )
 def test_a_doubtful_compound_is_refused(options, cause, message):

@@ -75,6 +75,4 @@ def test_the_commands_refuse_the_real_files_of_an_isomer(run, tmp_path, name):
     table = FLUID_TABLE.replace("R227ea", "R1234ze(E)").replace("170.02886", "114.04")
     (tmp_path / "fit.toml").write_text(f"data = ['{path}']\n{table}")
     for command in (f"compare R1234ze(E) '{path}'", "fit fit.toml"):
-        message = run(command, status=1)[1]
-        assert "read the data on" in message
-        assert "CAS 29118-25-0 against 29118-24-9" in message
+        assert "CAS 29118-25-0 against 29118-24-9" in run(command, status=1)[1]

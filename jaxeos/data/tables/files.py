@@ -1,17 +1,14 @@
 """Open files of measurements or readings. A file's content decides its format, not its name."""
 
-import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
-from jaxeos.checks import check_path
 from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, HeaderTest, Sheet, text_sheet, workbook_sheets
-from jaxeos.errors import ArgumentError, FileError
+from jaxeos.errors import FileError
 from jaxeos.text.decoding import MAX_BYTES, decode, read_bytes
-
-Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -23,32 +20,17 @@ class XmlFile(NamedTuple):
     text: str
 
 
-def open_files(
-    paths: Paths, is_header: HeaderTest, sheet: str | None, encoding: str | None
-) -> tuple[list[Sheet | XmlFile], list[str]]:
-    """The tables and the XML documents in these files, and notes on what was assumed or passed over."""
-    listed = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    files = [check_path("a file", path) for path in listed]
-    if not files:
-        raise ArgumentError("no measurement files were given")
-    found: list[Sheet | XmlFile] = []
-    notes, seen = [], set()
-    for path in files:
-        data, name = read_bytes(path, MAX_BYTES, "a measurement file"), str(path)
-        if path.resolve() in seen:
-            notes.append(f"{name}: listed more than once, read once")
-        elif data.startswith(_OLD_OFFICE_SIGNATURE):
-            raise FileError(f"{name}: an .xls or password-protected workbook; save it as plain xlsx or as CSV")
-        elif data.startswith(_ZIP_SIGNATURE):
-            sheets, own_notes = _chosen_sheets(workbook_sheets(data, name), name, is_header, sheet)
-            found += sheets
-            notes += own_notes
-        else:
-            text, own_notes = decode(data, name, encoding)
-            found.append(XmlFile(name, text) if _XML_START.match(text) else text_sheet(text, name, is_header))
-            notes += own_notes
-        seen.add(path.resolve())
-    return found, notes
+def open_file(
+    path: Path, is_header: HeaderTest, sheet: str | None, encoding: str | None
+) -> tuple[Sequence[Sheet | XmlFile], list[str]]:
+    """The tables or the XML document in a file, and notes on what was assumed or passed over."""
+    data, name = read_bytes(path, MAX_BYTES, "a measurement file"), str(path)
+    if data.startswith(_OLD_OFFICE_SIGNATURE):
+        raise FileError(f"{name}: an .xls or password-protected workbook; save it as plain xlsx or as CSV")
+    if data.startswith(_ZIP_SIGNATURE):
+        return _chosen_sheets(workbook_sheets(data, name), name, is_header, sheet)
+    text, notes = decode(data, name, encoding)
+    return [XmlFile(name, text) if _XML_START.match(text) else text_sheet(text, name, is_header)], notes
 
 
 def _chosen_sheets(

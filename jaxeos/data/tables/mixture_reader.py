@@ -1,4 +1,4 @@
-"""Read a mixture's measurements from CSV, TSV and xlsx tables, and from ThermoML."""
+"""Read a mixture's measurements from CSV, TSV and xlsx tables."""
 
 import re
 from collections.abc import Sequence
@@ -9,56 +9,31 @@ import numpy as np
 
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
-from jaxeos.checks import check_type
+from jaxeos.data.choice import Choice
 from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.quantities import QUANTITIES
 from jaxeos.data.tables.composition_columns import CompositionColumns, read_share
-from jaxeos.data.tables.files import Paths, XmlFile, open_files
 from jaxeos.data.tables.headers import GIVEN_DENSITY, KIND_OF, headings_in, is_header, name_key, read_heading
 from jaxeos.data.tables.layout import Column
 from jaxeos.data.tables.liquids_reader import LiquidsTable, is_liquids_header
 from jaxeos.data.tables.reader import MeasurementTable, despite_correlated
 from jaxeos.data.tables.sheets import MAX_TITLE_ROWS, Row, Sheet
-from jaxeos.errors import Error, FileError
+from jaxeos.errors import DataError, Error, FileError
 from jaxeos.text.unit_syntax import plain_text
 from jaxeos.text.units import convert, parse_unit
 
 _KINDS = {"liquid": ("bub", "bubble", "bubblepoint"), "vapor": ("dew", "dewpoint")}
 
 
-def read_mixture_measurements(
-    paths: Paths,
-    mixture: Mixture,
-    *,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> MixtureMeasurements:
-    """The measurements on a mixture's components in one file or several. The options are as for `read_measurements`.
-
-    A table with T, p and compositions alone holds bubble and dew points, or two liquids if its columns are such as
-    x1_I and x1_II. Rows of other fluids are left out.
-    From ThermoML come the values of single phases whose composition is in mole or mass fractions.
-    """
-    check_type("the second argument", mixture, Mixture, "the mixture, as jaxeos.mixture returns it")
-    opened, notes = open_files(paths, _is_any_header, sheet, encoding)
-
-    def read(found: Sheet | XmlFile) -> MixtureMeasurements:
-        if isinstance(found, Sheet):
-            if any(is_liquids_header(row.cells) for row in found.rows[:MAX_TITLE_ROWS]):
-                return LiquidsTable(found, decimal, mixture).read()
-            own = _respelled(found)
-            return despite_correlated(lambda unread: _MixtureTable(own, decimal, mixture, unread).read_mixture())
-        from jaxeos.data.thermoml.reader import read_thermoml_mixture
-
-        return read_thermoml_mixture(found.text, found.name, mixture)
-
-    data = MixtureMeasurements.concatenate(map(read, opened))
-    return replace(data, points=replace(data.points, notes=(*notes, *data.notes)))
+def read_mixture_table(sheet: Sheet, decimal: str | None, mixture: Mixture) -> MixtureMeasurements:
+    if any(is_liquids_header(row.cells) for row in sheet.rows[:MAX_TITLE_ROWS]):
+        return LiquidsTable(sheet, decimal, mixture).read()
+    own = _respelled(sheet)
+    return despite_correlated(lambda unread: _MixtureTable(own, decimal, mixture, unread).read_mixture())
 
 
-def _is_any_header(cells: list[str]) -> bool:
+def is_any_header(cells: list[str]) -> bool:
     return is_header(_usual_header(cells)) or is_liquids_header(cells)
 
 
@@ -179,11 +154,13 @@ class _MixtureTable(MeasurementTable):
     def _number(self, row: Row, column: Column) -> float:
         return float(self.numbers([row], column)[0])
 
-    def _rows_of_fluid(self, rows: list[Row], wanted: Sequence[str]) -> list[Row]:
+    def _rows_of_fluid(self, rows: list[Row], wanted: Choice) -> list[Row]:
         kept = []
         for row in rows:
             if strangers := self.composition.strangers(row):
                 self.note(f"left out, as {strangers[0]:.40} is not a component", row)
             else:
                 kept.append(row)
+        if rows and not kept:
+            raise DataError("; ".join([f"{self.name}: no measured values on {self.mixture.name}", *self.row_notes()]))
         return kept

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from jaxeos.arrays import Floats
-from jaxeos.data.compounds import Compound, choose_compound
+from jaxeos.data.choice import ANY, Choice
+from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, MAX_SOURCE_LENGTH, QUANTITIES, Measurements, validated
 from jaxeos.data.mixture_set import Data, with_points
 from jaxeos.data.quantities import CORRELATED
@@ -110,7 +111,7 @@ class MeasurementTable(PointTable):
                 found[named[0]] = column, named[1]
         return found
 
-    def read(self, compound: Sequence[str] = ()) -> Measurements:
+    def read(self, compound: Choice = ANY) -> Measurements:
         for row in self.layout.titles:
             self.note("skipped above the header", row)
         rows = self._rows_of_fluid(self.data_rows(), compound)
@@ -126,7 +127,7 @@ class MeasurementTable(PointTable):
         has_value = any(column.cell(row) for column in self.value_columns)
         return super().reason_to_skip(row) or ("" if has_value else "skipped for having no measured value")
 
-    def _rows_of_fluid(self, rows: list[Row], wanted: Sequence[str]) -> list[Row]:
+    def _rows_of_fluid(self, rows: list[Row], wanted: Choice) -> list[Row]:
         rows = self._rows_of_compound(rows, wanted)
         if column := self.columns.get("composition"):
             for row in rows:
@@ -134,24 +135,24 @@ class MeasurementTable(PointTable):
                     raise FileError(f"{self.place(row, column)}: a mixture; only pure fluids are read here")
         return rows
 
-    def _rows_of_compound(self, rows: list[Row], wanted: Sequence[str]) -> list[Row]:
+    def _rows_of_compound(self, rows: list[Row], wanted: Choice) -> list[Row]:
         column = self.columns.get("compound")
         if column is None:
             return rows
-        named = {name_key(cell): Compound((cell,)) for row in rows if (cell := column.cell(row))}
+        named = {cell: Compound((cell,)) for row in rows if (cell := column.cell(row))}
         if not named:
             return rows
-        chosen, notes = choose_compound(list(named.values()), wanted, self.name, self.molar_mass)
-        self.compounds = ((self.name, chosen),)
+        chosen, notes = wanted.choose(list(named.values()), self.name)
+        self.compounds = ((self.name, chosen[0]),)
         self.notes += notes
         kept = []
         for row in rows:
-            if not column.cell(row) and len(named) > 1:
+            if not column.cell(row) and len(named) > len(chosen):
                 raise FileError(f"{self.place(row, column)}: the compound is missing")
-            if named.get(name_key(column.cell(row)), chosen) is chosen:
+            if named.get(column.cell(row), chosen[0]) in chosen:
                 kept.append(row)
             else:
-                self.note(f"left out as not {chosen}", row)
+                self.note(f"left out as not {chosen[0]}", row)
         return kept
 
     def _groups(self, rows: list[Row]) -> Iterator[tuple[Heading, Column, list[Row]]]:

@@ -1,8 +1,9 @@
 """A ThermoML file as a tree of elements, with its compounds and its citation."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
-from xml.parsers.expat import XMLParserType
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
@@ -12,28 +13,31 @@ from jaxeos.data.measurement_set import MAX_SOURCE_LENGTH
 from jaxeos.errors import FileError
 from jaxeos.text.decoding import MAX_ROWS, too_many_rows
 
-
-class _LineBuilder(TreeBuilder):
-    """Drops namespaces, and gives each element the number of its line."""
-
-    expat: XMLParserType
-
-    def start(self, tag: str, _: object) -> Element:
-        return super().start(tag.rpartition("}")[2], {"line": str(self.expat.CurrentLineNumber)})
-
-    def end(self, tag: str) -> Element:
-        return super().end(tag.rpartition("}")[2])
+_DATA_SET = "<PureOrMixtureData>"
+_UNREAD = "jaxeos-unread-values"
 
 
-def parse(text: str, name: str) -> Element:
+def parse(text: str, name: str, is_needed: Callable[[list[str]], bool] | None = None) -> Element:
+    """Without namespaces, and with the number of its line on each element.
+
+    A data set may come with its components alone, unless `is_needed` says otherwise of their numbers.
+    """
     if text.count("NumValues>") > 2 * MAX_ROWS:
         raise too_many_rows(name)
-    builder = _LineBuilder()
+    head, *data_sets = text.split(_DATA_SET)
+    if is_needed and not any("<!" in own for own in data_sets):
+        text = _DATA_SET.join([head, *(_hollowed(own, is_needed) for own in data_sets)])
+    builder = TreeBuilder()
     parser = DefusedXMLParser(target=builder)
-    builder.expat = parser.parser
+    expat = parser.parser
+    # The parser's own handlers, which are in Python, take three times as long.
+    expat.StartElementHandler = lambda tag, _: builder.start(
+        tag.rpartition("}")[2], {"line": str(expat.CurrentLineNumber)}
+    )
+    expat.EndElementHandler = builder.end
     try:
         # The text is decoded already, and blank lines before the declaration would be a syntax error.
-        parser.feed(re.sub(r"<\?xml\s[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text, count=1))
+        parser.feed(re.sub(r"<\?xml\s[^>]*\?>", lambda found: _blank(found[0]), text, count=1))
         root = parser.close()
     except ParseError as error:
         raise FileError(f"{name}: not well-formed XML: {error}") from None
@@ -44,8 +48,53 @@ def parse(text: str, name: str) -> Element:
     return root
 
 
+def compounds_in(text: str, name: str) -> list[Compound]:
+    """All that a file names. Of a file that is laid out as usual and is complete, nothing else is parsed."""
+    start, end = text.find("<Compound>"), text.rfind("</Compound>", 0, max(text.find(_DATA_SET), 0))
+    if 0 < start < end and text[-200:].rstrip().endswith("</DataReport>"):
+        first, *samples = text[start:end].split("<Sample>")
+        rest = (_blank(sample) + after for sample, _, after in (own.partition("</Sample>") for own in samples))
+        with suppress(FileError):
+            part = f"<DataReport>{_blank(text[:start])}{first}{''.join(rest)}</Compound></DataReport>"
+            return list(dict.fromkeys(compounds_of(parse(part, name)).values()))
+    return list(dict.fromkeys(compounds_of(parse(text, name)).values()))
+
+
+def _hollowed(data_set: str, is_needed: Callable[[list[str]], bool]) -> str:
+    start, end = data_set.find("<Property>"), data_set.find("</PureOrMixtureData>")
+    if not 0 < start < end or "<Component" in data_set[start:end]:
+        return data_set
+    components = [re.search(r"<nOrgNum>(\d+)<", own) for own in data_set[:start].split("<Component>")[1:]]
+    numbers = [found[1] for found in components if found]
+    if not numbers or len(numbers) < len(components) or is_needed(numbers):
+        return data_set
+    count = data_set.count("<PropertyValue>", start, end)
+    return f"{data_set[:start]}<{_UNREAD}>{count}</{_UNREAD}>{_blank(data_set[start:end])}{data_set[end:]}"
+
+
+def _blank(text: str) -> str:
+    """What keeps the numbers of the following lines."""
+    return "\n" * text.count("\n")
+
+
 def text_of(element: Element | None, path: str = ".") -> str:
-    return "" if element is None else " ".join(element.findtext(path, "").split())
+    if element is None:
+        return ""
+    # `find` is many times slower for a path than for a tag, and these are asked for at every point.
+    found: Element | None = element
+    if path.startswith(".//"):
+        found = next(element.iter(path[3:]), None)
+    elif path != ".":
+        first, _, rest = path.partition("/")
+        found = _first_below(element, first, rest) if rest else element.find(path)
+    return "" if found is None else " ".join((found.text or "").split())
+
+
+def _first_below(element: Element, tag: str, inner: str) -> Element | None:
+    for parent in element.findall(tag):
+        if (found := next(iter(parent), None) if inner == "*" else parent.find(inner)) is not None:
+            return found
+    return None
 
 
 def place_of(name: str, element: Element) -> str:
@@ -53,7 +102,9 @@ def place_of(name: str, element: Element) -> str:
 
 
 def count_values(data_set: Element) -> int:
-    return len(data_set.findall("NumValues/PropertyValue"))
+    return len(data_set.findall("NumValues/PropertyValue")) + sum(
+        int(own.text or 0) for own in data_set.findall(_UNREAD)
+    )
 
 
 def identifiers(element: Element) -> list[tuple[str, str]]:

@@ -35,6 +35,8 @@ class MixtureSetReader(DataSetReader):
     def _condition(self, declaration: Element | None, element: Element, path: str) -> dict[str, float]:
         if declaration is not None and (label := label_of(declaration).casefold()) in _FRACTIONS:
             return {f"{label} {self._place(declaration)}": self._number(element, path)}
+        if "density" in label_of(declaration).casefold():
+            return {}
         return super()._condition(declaration, element, path)
 
     def _point(

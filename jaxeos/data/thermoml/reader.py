@@ -1,72 +1,95 @@
 """The measurements on a pure fluid or on a mixture in a ThermoML file."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from jaxeos.api.mixture import Mixture
-from jaxeos.data.compounds import Compound, choose_compound, compound_of
+from jaxeos.data.account import Tally
+from jaxeos.data.choice import Choice, Components
+from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import CRITICAL, CriticalValue, Measurements, validated
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.quantities import CORRELATED
+from jaxeos.data.tables.files import XmlFile
 from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint
 from jaxeos.data.thermoml.document import citation_of, compounds_of, count_values, identifiers, parse, place_of
 from jaxeos.data.thermoml.mixture_sets import MixtureSetReader
 from jaxeos.errors import DataError, FileError, within
 
 
-def read_thermoml(text: str, name: str, *, molar_mass: float | None, compound: Sequence[str]) -> Measurements:
-    root = parse(text, name)
-    compounds = compounds_of(root)
-    pure: dict[Compound, list[Element]] = {}
-    left_out: Counter[str] = Counter()
-    for data_set in root.findall("PureOrMixtureData"):
-        components = data_set.findall("Component")
-        if len(components) != 1:
-            left_out["mixtures"] += count_values(data_set)
-        elif found := next((compounds[key] for key in identifiers(components[0]) if key in compounds), None):
-            pure.setdefault(found, []).append(data_set)
-        else:
-            raise FileError(f"{place_of(name, components[0])}: this component is none of the file's compounds")
-    left_out["reactions"] += sum(map(count_values, root.findall("ReactionData")))
-    if not pure:
-        raise DataError(f"{name}: has no data on a pure compound")
+class Report:
+    """One file, with its data sets by their components."""
 
-    # A wanted compound that occurs only in mixtures must not be replaced by the one that has pure data.
-    in_mixtures = [other for other in set(compounds.values()) - set(pure) if any(map(other.is_called, compound))]
-    if in_mixtures and not any(own.is_called(wanted) for own in pure for wanted in compound):
-        raise DataError(f"{name}: has no data on pure {in_mixtures[0]}, only on {', '.join(map(str, pure))}")
-    chosen, notes = choose_compound(list(pure), compound, name, molar_mass)
-    for other in (other for other in pure if other != chosen):
-        left_out[f"the compound {other}"] += sum(map(count_values, pure[other]))
+    def __init__(self, found: XmlFile, is_needed: Callable[[list[str]], bool] | None = None) -> None:
+        self.name, self.root = found.name, parse(found.text, found.name, is_needed)
+        self.compounds = compounds_of(self.root)
+        self.data_sets = [
+            (own, [self._compound(element) for element in own.findall("Component")])
+            for own in self.root.findall("PureOrMixtureData")
+        ]
+        self.pure = list(dict.fromkeys(components[0] for _, components in self.data_sets if len(components) == 1))
 
-    reader = DataSetReader(name, chosen, molar_mass, left_out)
-    points = [point for data_set in pure[chosen] for point in reader.read(data_set)]
-    points.sort(key=lambda point: point.quantity in CORRELATED)
-    entries = _entries(points, root, name, f"on {chosen}", [*notes, *reader.all_notes()])
-    return replace(entries, compounds=((name, chosen),))
+    def of_compound(self, choice: Choice, tally: Tally) -> Measurements:
+        name, left_out = self.name, tally.left_out
+        with within(name):
+            named = choice.among(list(dict.fromkeys(self.compounds.values())))
+        mixed = [own for own, components in self.data_sets if len(components) != 1]
+        left_out["mixtures"] += sum(map(count_values, mixed))
+        left_out["reactions"] += sum(map(count_values, self.root.findall("ReactionData")))
+        if not self.pure:
+            raise DataError(f"{name}: has no data on a pure compound")
+        # A wanted compound that occurs only in mixtures must not be replaced by the one that has pure data.
+        if named and set(named).isdisjoint(self.pure):
+            raise DataError(f"{name}: has no data on pure {named[0]}, only on {', '.join(map(str, self.pure))}")
+        chosen, notes = choice.choose(self.pure, name)
+        reader, points = DataSetReader(name, chosen[0], choice.molar_mass, Counter()), []
+        others: Counter[str] = Counter()
+        for data_set, components in self.data_sets:
+            if len(components) == 1 and components[0] in chosen:
+                points += reader.read(data_set)
+            elif len(components) == 1:
+                others[f"the compound {components[0]}"] += count_values(data_set)
+        own_left_out, reader.left_out = reader.left_out, left_out + others + reader.left_out
+        _count(tally, reader, own_left_out)
+        points.sort(key=lambda point: point.quantity in CORRELATED)
+        entries = _entries(points, self.root, name, f"on {chosen[0]}", [*notes, *reader.all_notes()])
+        return replace(entries, compounds=((name, chosen[0]),))
+
+    def of_mixture(self, components: Components, tally: Tally, *, fewest: int) -> MixtureMeasurements:
+        places = {key: components.position(compound) for key, compound in self.compounds.items()}
+        reader = MixtureSetReader(self.name, places, components.molar_masses)
+        points = []
+        for data_set, present in self.data_sets:
+            if len(present) >= fewest:
+                points += reader.read(data_set)
+            else:
+                reader.left_out["pure compounds" if len(present) == 1 else "other compounds"] += count_values(data_set)
+        _count(tally, reader, reader.left_out)
+        entries = _entries(points, self.root, self.name, f"on {' + '.join(components.names)}", reader.all_notes())
+        return MixtureMeasurements(components.names, entries, np.array(reader.fractions))
+
+    def _compound(self, element: Element) -> Compound:
+        if found := next(filter(None, map(self.compounds.get, identifiers(element))), None):
+            return found
+        raise FileError(f"{place_of(self.name, element)}: this component is none of the file's compounds")
 
 
-def read_thermoml_mixture(text: str, name: str, mixture: Mixture) -> MixtureMeasurements:
-    root = parse(text, name)
-    compounds = compounds_of(root)
-    known = [(compound_of(own), float(own.molar_mass)) for own in mixture.components]
+def read_thermoml(found: XmlFile, choice: Choice, tally: Tally) -> Measurements:
+    return Report(found, lambda numbers: len(numbers) == 1).of_compound(choice, tally)
 
-    @cache
-    def position(compound: Compound) -> int | None:
-        return next((k for k, own in enumerate(known) if compound.contradiction(*own) == ""), None)
 
-    places = {key: position(compound) for key, compound in compounds.items()}
-    reader = MixtureSetReader(name, places, np.array([mass for _, mass in known]))
-    points = [point for data_set in root.findall("PureOrMixtureData") for point in reader.read(data_set)]
-    entries = _entries(points, root, name, f"on {mixture.name}", reader.all_notes())
-    return MixtureMeasurements(mixture.names, entries, np.array(reader.fractions))
+def read_thermoml_mixture(found: XmlFile, components: Components, tally: Tally, *, fewest: int) -> MixtureMeasurements:
+    return Report(found).of_mixture(components, tally, fewest=fewest)
+
+
+def _count(tally: Tally, reader: DataSetReader, left_out: Counter[str]) -> None:
+    tally.left_out.update(left_out)
+    tally.assumed.update(note.removeprefix(f"{reader.name}: ") for note in reader.notes)
 
 
 def _entries(points: list[MeasuredPoint], root: Element, name: str, subject: str, notes: list[str]) -> Measurements:

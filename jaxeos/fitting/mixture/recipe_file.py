@@ -11,7 +11,7 @@ from jaxeos.bundled import Document
 from jaxeos.catalog import mixtures as catalog
 from jaxeos.checks import check_choice
 from jaxeos.data.mixture_set import MixtureMeasurements, with_points
-from jaxeos.data.tables.mixture_reader import read_mixture_measurements
+from jaxeos.data.mixtures import read_mixture_measurements
 from jaxeos.errors import FileError, within
 from jaxeos.fitting.mixture.parameters import measured_pairs, met_together
 from jaxeos.fitting.mixture.recipe import MixtureRecipe
@@ -91,7 +91,9 @@ def _with_terms(mixture: Mixture, document: Document) -> Mixture:
     return mixture
 
 
-def _measurements(mixture: Mixture, path: Path, **options: str) -> MixtureMeasurements:
+def _measurements(mixture: Mixture, paths: list[Path], **options: str) -> MixtureMeasurements:
     if "compound" in options:
-        raise FileError(f"{path}: `compound` is for pure fluids; a mixture's rows are chosen by columns FLD1 and FLD2")
-    return read_mixture_measurements(path, mixture, **options)
+        raise FileError(
+            f"{paths[0]}: `compound` is for pure fluids; a mixture's rows are chosen by columns FLD1 and FLD2"
+        )
+    return read_mixture_measurements(paths, mixture, **options)

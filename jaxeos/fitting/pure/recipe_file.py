@@ -9,6 +9,7 @@ from jaxeos.api.fluid import Fluid
 from jaxeos.bundled import Document, key_of
 from jaxeos.catalog.fluids import is_path
 from jaxeos.catalog.mixtures import pcsaft
+from jaxeos.data.compounds import compound_of
 from jaxeos.data.measurements import read_measurements
 from jaxeos.errors import FileError, UnknownNameError, within
 from jaxeos.fitting.pure.anchors import Anchor
@@ -66,7 +67,8 @@ def pure_recipe(document: Document, folder: Path) -> Recipe:
     with within("[cp0]"):
         options["ideal"] = _ideal_gas(typed(document, "cp0", dict), folder) if "cp0" in document else None
     molar_mass = options.get("molar_mass") or (given["molar_mass"] if start is None else float(start.molar_mass))
-    data, validation = read_data(document, folder, partial(read_measurements, molar_mass=molar_mass))
+    name = options.get("name") or (compound_of(start).names if start and "molar_mass" not in options else None)
+    data, validation = read_data(document, folder, partial(read_measurements, molar_mass=molar_mass, compound=name))
     if is_pcsaft and start is None:
         start = pcsaft(None, parameters="Esper", name=options.get("name", "fitted"), **likeliest(data, given))
     return Recipe(data=data, validation=validation, start=start, **options)

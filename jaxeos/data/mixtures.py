@@ -1,0 +1,63 @@
+"""Read a mixture's measurements from CSV, TSV, xlsx and ThermoML files, and from folders of them."""
+
+from functools import partial
+
+from jaxeos.api.mixture import Mixture
+from jaxeos.checks import check_type
+from jaxeos.data.account import Tally
+from jaxeos.data.choice import Choice, Components
+from jaxeos.data.collection import Collection
+from jaxeos.data.compounds import compound_of
+from jaxeos.data.folders import Entry, Paths
+from jaxeos.data.harvest import Harvest
+from jaxeos.data.mixture_set import MixtureMeasurements
+from jaxeos.data.tables.files import XmlFile
+from jaxeos.data.tables.mixture_reader import is_any_header, read_mixture_table
+from jaxeos.data.tables.sheets import Sheet
+
+
+def read_mixture_measurements(
+    paths: Paths,
+    mixture: Mixture,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> MixtureMeasurements:
+    """The measurements on a mixture's components in files and folders. The options are as for `read_measurements`.
+
+    A table with T, p and compositions alone holds bubble and dew points, or two liquids if its columns are such as
+    x1_I and x1_II. Rows of other fluids are left out.
+    From ThermoML come the values of single phases whose composition is in mole or mass fractions.
+    """
+    check_type("the second argument", mixture, Mixture, "the mixture, as jaxeos.mixture returns it")
+    collection = Collection(paths, is_any_header, sheet, encoding)
+    collection.survey()
+    components, harvest = Components.of(mixture, collection.compounds), Harvest[MixtureMeasurements](collection)
+
+    def read(entry: Entry, found: Sheet | XmlFile, tally: Tally) -> MixtureMeasurements:
+        if isinstance(found, Sheet):
+            return read_mixture_table(found, decimal, mixture)
+        from jaxeos.data.thermoml.reader import read_thermoml_mixture
+
+        return read_thermoml_mixture(found, components, tally, fewest=2 if entry.folder else 1)
+
+    for entry, named in collection.named.items():
+        present = set(map(components.position, named)) - {None}
+        if entry in collection.xml and len(present) < (2 if entry.folder else 1) and not collection.is_one_file:
+            harvest.account.passed_over(entry, "on other compounds", in_details=False)
+        elif entry.folder and entry not in collection.xml | collection.of_mixtures:
+            harvest.account.passed_over(entry, "of tables with no compositions")
+        else:
+            harvest.read(entry, partial(read, entry))
+    return harvest.result(f"on {mixture.name}", partial(_hint, collection, mixture, components))
+
+
+def _hint(collection: Collection, mixture: Mixture, components: Components) -> str:
+    absent = [own for own, members in zip(mixture.components, components.members, strict=True) if not members]
+    if not absent or not collection.xml:
+        return ""
+    nearest = Choice(compound_of(absent[0]).names, float(absent[0].molar_mass)).nearest(collection.compounds)
+    return f"no file names {absent[0].name}" + f"; the nearest names are {', '.join(map(repr, nearest))}" * bool(
+        nearest
+    )
