@@ -19,10 +19,12 @@ from jaxeos.catalog.mixtures import blend_names, cubic, mixture, pcsaft
 from jaxeos.catalog.pcsaft import pcsaft_batch, pcsaft_names
 from jaxeos.compat.propssi import PropsSI
 from jaxeos.errors import ArgumentError, DataError, Error, FileError, NoSolutionError, StateWarning, UnknownNameError
+from jaxeos.formats.coefficient_table import CoefficientTable, coefficient_table
 from jaxeos.formats.coolprop.writer import save_coolprop
 from jaxeos.formats.fluid_file import save_fluid
 from jaxeos.formats.mixture_file import save_mixture
 from jaxeos.formats.property_table import PropertyTable, property_table, saturation_table
+from jaxeos.formats.refprop.writer import save_refprop
 from jaxeos.models.equation import Limits
 from jaxeos.models.ideal import IdealGas
 from jaxeos.models.neural import NeuralTerms
@@ -52,6 +54,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ArgumentError",
     "AssociatingTerms",
+    "CoefficientTable",
     "Correlation",
     "DataError",
     "DoubleExponentialTerms",
@@ -82,6 +85,7 @@ __all__ = [
     "Transport",
     "UnknownNameError",
     "blend_names",
+    "coefficient_table",
     "cubic",
     "fluid",
     "fluid_names",
@@ -94,6 +98,7 @@ __all__ = [
     "save_coolprop",
     "save_fluid",
     "save_mixture",
+    "save_refprop",
     "stack",
 ]
 

@@ -21,6 +21,7 @@ _COMMANDS = (
     writing.table,
     writing.plot,
     writing.convert,
+    writing.coefficients,
     fitting.fit,
     measurements.compare,
     measurements.contents,

@@ -1,4 +1,4 @@
-"""The commands that write a file: `table`, `plot` and `convert`."""
+"""The commands that write a file: `table`, `plot`, `convert` and `coefficients`."""
 
 import io
 import os
@@ -25,6 +25,11 @@ from jaxeos.formats.display import DisplayUnits, base_name, known_name
 from jaxeos.text.output import check_outputs, write_file
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
+
+EquationCode = Annotated[
+    str | None,
+    typer.Option("--equation", metavar="CODE", help="Another equation of a .FLD file than the recommended, as in FE1."),
+]
 
 
 def table(
@@ -152,23 +157,53 @@ def convert(
     fluid: Annotated[
         str, typer.Argument(metavar="FLUID", help="A bundled fluid's name, or a file: ours, CoolProp's or REFPROP's.")
     ],
-    out: Annotated[Path, typer.Option(help="The JSON file to write.")],
-    to: Annotated[str, typer.Option(metavar="FORMAT", help="jaxeos, or coolprop, which teqp reads too.")] = "jaxeos",
+    out: Annotated[Path, typer.Option(help="The file to write: JSON, or for REFPROP a .FLD file.")],
+    to: Annotated[
+        str,
+        typer.Option(
+            metavar="FORMAT", help="jaxeos, coolprop or refprop; teqp reads the last two. .FLD means refprop."
+        ),
+    ] = "jaxeos",
     name: Annotated[
         str | None,
         typer.Option(help="A new name. The aliases and CAS number are dropped, as CoolProp takes each once."),
     ] = None,
     reference: arguments.Reference = None,
+    equation: EquationCode = None,
 ) -> None:
-    """Write a fluid as a jaxeos fluid file, or as CoolProp JSON."""
-    writers = {"jaxeos": jaxeos.save_fluid, "coolprop": jaxeos.save_coolprop}
-    save = writers[known_name(to, writers, "format")]
-    if out.suffix.lower() == ".fld":
-        raise ArgumentError(f"REFPROP files are read, not written; name the file {out.stem}.json")
+    """Write a fluid as a jaxeos fluid file, as CoolProp JSON, or as a REFPROP .FLD file."""
+    writers = {"jaxeos": jaxeos.save_fluid, "coolprop": jaxeos.save_coolprop, "refprop": jaxeos.save_refprop}
+    to = known_name(to, writers, "format")
+    if out.suffix.lower() == ".fld" and to == "coolprop":
+        raise ArgumentError(f"a .FLD file is REFPROP's; for CoolProp name the file {out.stem}.json")
+    if out.suffix.lower() == ".json" and to == "refprop":
+        raise ArgumentError(f"REFPROP's files are not JSON; name the file {out.stem}.FLD")
+    save = writers["refprop" if out.suffix.lower() == ".fld" else to]
     _check_output(out, fluid)
-    model = arguments.with_reference(jaxeos.fluid(fluid), reference)
+    model = arguments.with_reference(jaxeos.fluid(fluid, equation=equation), reference)
     save(model if name is None else model.replace(name=name, aliases=(), cas=""), out)
     typer.echo(f"wrote {printable(str(out))}")
+
+
+def coefficients(
+    fluid: Annotated[str, typer.Argument(metavar="FLUID", help="A bundled fluid's name, or a file such as a fit's.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The file to write: .md, or .tex for LaTeX. Without it Markdown is printed.")
+    ] = None,
+    tolerance: Annotated[float, typer.Option(help="The largest relative change of a property by the rounding.")] = 1e-6,
+    reference: arguments.Reference = None,
+    equation: EquationCode = None,
+) -> None:
+    """Tabulate an equation's coefficients for a paper, rounded only as far as leaves its properties unchanged."""
+    if out is not None:
+        _check_output(out, fluid)
+    model = arguments.with_reference(jaxeos.fluid(fluid, equation=equation), reference)
+    result = jaxeos.coefficient_table(model, tolerance=tolerance)
+    if out is None:
+        typer.echo(result.markdown(), nl=False)
+    else:
+        result.save(out)
+        typer.echo(f"wrote {printable(str(out))}")
 
 
 def _check_output(out: Path, fluid: str) -> None:

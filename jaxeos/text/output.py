@@ -148,6 +148,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     return stream.getvalue()
 
 
+def one_line(text: str) -> str:
+    """Without line breaks and control codes."""
+    return " ".join("".join(own if own.isprintable() else " " for own in text).split())
+
+
 def rounded(values: Iterable[float], digits: int) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in values]
 

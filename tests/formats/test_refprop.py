@@ -65,10 +65,15 @@ def test_the_sample_is_the_published_equation_at_its_reference_state(tmp_path):
     np.testing.assert_allclose([boiling.T, boiling.h, boiling.s], [559.90335, 0, 0], atol=1e-5)
 
 
-def test_a_file_of_nist_gives_coolprops_r1234yf():
-    path = Path(os.environ.get("JAXEOS_MEASUREMENTS", "absent"), "fld", "NEWR1234YF.FLD")
+def nist_file(name):
+    path = Path(os.environ.get("JAXEOS_MEASUREMENTS", "absent"), "fld", name)
     if not path.exists():
         pytest.skip("needs JAXEOS_MEASUREMENTS")
+    return path
+
+
+def test_a_file_of_nist_gives_coolprops_r1234yf():
+    path = nist_file("NEWR1234YF.FLD")
     T, p = np.array([200.0, 300.0, 400.0]), np.array([5e7, 1e5, 5e6])
     state = jaxeos.fluid(path).state(T=T, p=p)
     for ours, theirs in {"rho": "D", "h": "H", "s": "S", "cp": "C", "w": "A"}.items():
@@ -168,10 +173,13 @@ def test_other_spellings_give_the_same_fluid(read, text, options):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("FEQ ", "BWR ", "line 22: .*Benedict-Webb-Rubin.*only Helmholtz"),
-        ("FEQ ", "ECS ", "corresponding states"),
-        ("#EOS", "#EOS\nBWR\n@EOS", "also has FEQ: swap the marks"),
-        ("#EOS", "@EOS", "one line #EOS, and this has 0"),
+        ("FEQ ", "BWR ", "line 43: expected one number for the gas constant"),
+        ("FEQ ", "ECS ", "line 22: .*corresponding states.*only Helmholtz and BWR"),
+        ("#EOS", "#EOS\nPRT\n@EOS", "Peng-Robinson.*Choose one of FEQ with equation="),
+        ("#EOS", "@EOS", "one line #EOS, and this has 0. Choose one of FEQ"),
+        ("! It is not", '!jaxeos: {"T_max": 9}\n!', "line 19: a comment !jaxeos: holds p_min"),
+        ("! It is not", '!jaxeos: {"phase": "solid"}\n!', "at range.phase"),
+        ("! It is not", '!jaxeos: {"phase"\n!', "line 19.*not valid JSON"),
         ("#PS", "#EOS", "one line #EOS, and this has 2"),
         ("OT0", "XYZ", "line 14: expected the reference state"),
         ("298.15 101.325", "-5. 101.325", "line 15: T must be .* above 0"),
@@ -231,3 +239,150 @@ def test_a_lost_or_doubled_line_never_changes_the_equation_unseen(tmp_path_facto
         assert "damaged.fld" in str(error)
     else:
         assert damaged | {"citation": ""} == whole | {"citation": ""}
+
+
+def test_another_equation_is_chosen_by_its_code(tmp_path, run):
+    second = TEXT[TEXT.index("#EOS") : TEXT.index("#AUX")].replace("#EOS", "@EOS").replace("FEQ ", "FE1 ")
+    (path := tmp_path / "two.FLD").write_text(edited("#PS", second.replace("1.945813", "1.9") + "#PS"))
+    assert [jaxeos.fluid(path, equation=code).residual[0].n[1] for code in (None, "FEQ", "fe1")] == [1.945813] * 2 + [
+        1.9
+    ]
+    run("convert two.FLD --equation FE1 --out second.json")
+    assert jaxeos.fluid(tmp_path / "second.json").residual[0].n[1] == 1.9
+    with pytest.raises(jaxeos.FileError, match=r"no equation 'FE2'\. Choose one of FEQ, FE1"):
+        jaxeos.fluid(path, equation="FE2")
+    with pytest.raises(jaxeos.ArgumentError, match="only a REFPROP"):
+        jaxeos.fluid(tmp_path / "second.json", equation="FE1")
+
+
+def without_reference(ideal):
+    text = between("#AUX", "#PS", f"#AUX\n{ideal}").replace("CPP  ", ideal[:3], 1)
+    return text.replace("OT0\n298.15 101.325 1000. 200.", "NA")
+
+
+@pytest.mark.parametrize(("code", "ratio"), [("PHK", 1.0), ("PHG", 8.31451 / 8.314472)])
+def test_gergs_ideal_gas_keeps_its_constants_without_a_reference_state(read, code, ratio):
+    """Carbon monoxide's coefficients in GERG-2008. teqp has that model, with the ratio of the gas constants."""
+    rows = "1 2 0 1 1 0 0 0\n2.50055 1.\n10.813340744 0.\n-19.834733959 1.\n-0.00493 5.302762306\n1.02865 11.6698028"
+    fluid = read(without_reference(f"{code} GERG\n{LIMITS}{rows}"))
+    model, x = teqp.make_model({"kind": "GERG2008idealgas", "model": {"names": ["carbonmonoxide"]}}), np.ones(1)
+    gerg = np.array([model.get_Ar00(132.86 / tau, 10850.0, x) for tau in TAU])
+    # teqp works the two constants out anew from the reference state, which changes their seventh digit.
+    np.testing.assert_allclose(fluid.alpha0(TAU, 1.0), gerg * ratio / (8.31451 / 8.314472), atol=2e-6, rtol=0)
+
+
+def test_without_a_reference_state_a_heat_capacity_is_integrated_from_300_K(read):
+    fluid = read(without_reference("CPP constant\n" + LIMITS + "1. 8.3144621\n1 0 0 0 0 0 0\n4. 0."))
+    gas = fluid.replace(residual=(), limits=jaxeos.Limits(T_min=1.0, T_max=1e3, phase="vapor"))
+    state = gas.state(T=450.0, rho_molar=10.0)
+    np.testing.assert_allclose(
+        [state.h_molar, state.s_molar], 8.3144621 * np.array([600, 3 * np.log(1.5) + np.log(100)])
+    )
+
+
+def bwr_pressure(b, gamma, R, T, rho):
+    """In bar, from K and mol/L, as Younglove and Ely print it."""
+    b = [None, *b]
+    plain = [
+        R * T,
+        b[1] * T + b[2] * T**0.5 + b[3] + b[4] / T + b[5] / T**2,
+        b[6] * T + b[7] + b[8] / T + b[9] / T**2,
+        b[10] * T + b[11] + b[12] / T,
+        b[13],
+        b[14] / T + b[15] / T**2,
+        b[16] / T,
+        b[17] / T + b[18] / T**2,
+        b[19] / T**2,
+    ]
+    damped = [
+        b[20] / T**2 + b[21] / T**3,
+        b[22] / T**2 + b[23] / T**4,
+        b[24] / T**2 + b[25] / T**3,
+        b[26] / T**2 + b[27] / T**4,
+        b[28] / T**2 + b[29] / T**3,
+        b[30] / T**2 + b[31] / T**3 + b[32] / T**4,
+    ]
+    tail = sum(a * rho ** (2 * k + 3) for k, a in enumerate(damped))
+    return sum(a * rho ** (k + 1) for k, a in enumerate(plain)) + np.exp(-((rho / gamma) ** 2)) * tail
+
+
+def as_bwr(b, gamma=1.2, per_line=3):
+    lines = [" ".join(map(repr, b[k : k + per_line])) for k in range(0, len(b), per_line)]
+    return between("8.3144621 ", "#AUX", "\n".join([f"{gamma!r}\n0.0831434\n32 1", *lines])).replace("FEQ ", "BWR ")
+
+
+def read_pressure(fluid, T, rho):
+    Z = 1 + fluid.derivative(0, 1, T=T, rho_molar=1e3 * rho)
+    return Z * rho * float(fluid.gas_constant) * T / 100
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 2**32), st.floats(0.7, 1.5), st.integers(1, 5))
+def test_any_bwr_equation_gives_the_pressure_of_its_own_form(tmp_path_factory, seed, gamma, per_line):
+    T, rho, path = 722.1 / TAU, DELTA, tmp_path_factory.getbasetemp() / "bwr.fld"
+    # Each term is made as large as the ideal gas's pressure, so that none hides behind the others.
+    sizes = [abs(bwr_pressure(one, gamma, 0, 722.1, 1.0)) for one in np.eye(32)]
+    b = (60 * np.random.default_rng(seed).normal(size=32) / sizes).tolist()
+    path.write_text(as_bwr(b, gamma, per_line))
+    fluid = jaxeos.fluid(path)
+    np.testing.assert_allclose(read_pressure(fluid, T, rho), bwr_pressure(b, gamma, 0.0831434, T, rho), rtol=1e-8)
+    assert np.abs(fluid.derivative(0, 0, T=T, rho_molar=0 * T)).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (as_bwr([1.0] * 31), "ends before coefficient 32 of 32"),
+        (as_bwr([1.0] * 33), "more terms"),
+        (as_bwr([1.0] * 33, per_line=4), "more terms"),
+        (as_bwr([1.0] * 31 + [2.5, 1.0]).replace(" 2.5 ", " 2.S "), "coefficient 31 of 32, but found"),
+        (as_bwr([1.0] * 32, gamma=-0.06), "gamma is the density"),
+        (as_bwr([1.0] * 32, gamma=1e-200), "too large"),
+        (as_bwr([1.0] * 32).replace("0.0831434", "8.31434"), "gas constant in L bar"),
+        (as_bwr([1.0] * 32).replace("32 1", "33 1"), "has 32 terms"),
+    ],
+    ids=range(8),
+)
+def test_a_damaged_bwr_equation_is_refused(read, text, message):
+    with pytest.raises(jaxeos.FileError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize("name", ["BUTANE_BWR.FLD", "HELIUM_BWR.FLD"])
+def test_nists_bwr_equations_give_the_pressure_of_their_own_form(name):
+    fluid, lines = jaxeos.fluid(nist_file(name)), nist_file(name).read_text("latin-1").split("\n")
+    start = next(k for k, line in enumerate(lines) if "!gamma" in line)
+    words = " ".join(line.partition("!")[0] for line in lines[start : start + 14]).replace("d", "e").split()
+    gamma, R, _, _, *b = map(float, words)
+    T, rho = float(fluid.T_reducing) / TAU, float(fluid.rho_reducing) / 1e3 * DELTA
+    np.testing.assert_allclose(read_pressure(fluid, T, rho), bwr_pressure(b, gamma, R, T, rho), rtol=1e-10)
+
+
+def test_butanes_bwr_equation_gives_the_published_table():
+    """Younglove and Ely (1987), Appendix I, as pychemqt's tests quote it: K, MPa, mol/L, cv, cp in J/(mol K), m/s."""
+    table = [
+        (220, 0.01, 11.26, 87.11, 121.7, 1306),
+        (260, 0.05, 0.02369, 81.74, 91.07, 198.7),
+        (340, 1, 8.951, 110.6, 158.6, 669.6),
+        (415, 3, 1.538, 132.2, 231.4, 151.2),
+        (468, 5, 2.237, 143.3, 222.4, 173.5),
+        (300, 50, 10.79, 103.3, 133.7, 1271),
+    ]
+    T, p, *printed = np.array(table).T
+    state = jaxeos.fluid(nist_file("BUTANE_BWR.FLD")).state(T=T, p=1e6 * p)
+    found = np.array([state.rho_molar / 1e3, state.cv_molar, state.cp_molar, state.w])
+    assert np.abs((found - printed) / 10 ** (np.floor(np.log10(printed)) - 3)).max() < 0.55  # of the last digit
+
+
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
+def test_the_other_equations_of_nists_files():
+    """Helium's FEK is GERG-2008's equation, and the file's NA leaves it GERG's zero of h."""
+    helium = jaxeos.fluid(nist_file("HELIUM_BWR.FLD"), equation="FEK")
+    model, x = teqp.make_model({"kind": "GERG2008resid", "model": {"names": ["helium"]}}), np.ones(1)
+    gerg = [model.get_Ar00(5.1953 / tau, 17399 * delta, x) for tau, delta in zip(TAU, DELTA, strict=True)]
+    np.testing.assert_allclose(helium.alphar(TAU, DELTA), gerg, rtol=1e-12)
+    assert abs(helium.state(T=298.15, p=1e-3).h_molar) < 0.05
+    # Each equation's line of Tc, pc and rhoc has its pressure at the reducing point.
+    for code, pc in {"FEQ": 3384.4e3, "FE1": 3382.2e3, "FE2": 3382.0e3}.items():
+        fluid = jaxeos.fluid(nist_file("NEWR1234YF.FLD"), equation=code)
+        assert abs(1e5 * read_pressure(fluid, 367.85, float(fluid.rho_reducing) / 1e3) - pc) < 500

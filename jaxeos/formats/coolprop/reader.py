@@ -12,9 +12,10 @@ from jaxeos.bundled import Document
 from jaxeos.checks import check_number
 from jaxeos.errors import FileError, within
 from jaxeos.formats.coolprop.correlations import read_correlations
-from jaxeos.formats.coolprop.terms import DOUBLE_EXPONENTIAL_KEYS, EXPONENTIALS, TYPE_NAMES
+from jaxeos.formats.coolprop.terms import DOUBLE_EXPONENTIAL_KEYS, TYPE_NAMES
 from jaxeos.formats.fluid_file import FORMAT, VERSION
 from jaxeos.formats.ideal_gas_sum import IdealGasSum
+from jaxeos.formats.term_rows import EXPONENTIALS
 
 RANGE_KEY = "jaxeos_range"  # for what CoolProp has no place for: p_min, a highest density, one phase alone
 

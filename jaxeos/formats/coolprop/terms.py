@@ -1,9 +1,7 @@
 """The terms of a fluid document of ours, in the forms that both CoolProp and teqp read as we do."""
 
-import math
-
 from jaxeos.bundled import Document
-from jaxeos.errors import ArgumentError
+from jaxeos.formats.term_rows import exported_terms
 
 # CoolProp's name for each of our types of terms, and its names for the coefficients of one of them.
 TYPE_NAMES = {
@@ -15,30 +13,19 @@ TYPE_NAMES = {
     "non_analytic": "NonAnalytic",
 }
 DOUBLE_EXPONENTIAL_KEYS = {"g": "gd", "l": "ld", "h": "gt", "m": "lt"}
-# Each exponential's factor, and the exponent within it.
-EXPONENTIALS = {"g": "l", "h": "m"}
-_NOT_IN_COOLPROP = {"square_well": "square-well virial", "cubic": "cubic", "neural": "neural", "pcsaft": "PC-SAFT"}
 
 
 def residual_groups(groups: list[Document]) -> list[Document]:
     """One group for each type, since CoolProp takes some types only once."""
     by_type: dict[str, list[dict[str, float]]] = {}
-    for group in groups:
-        if lacking := _NOT_IN_COOLPROP.get(group["type"]):
-            raise ArgumentError(f"CoolProp has no {lacking} terms")
-        names = [name for name in group if name != "type"]
-        for values in zip(*(group[name] for name in names), strict=True):
-            kind, term = _residual_term(group["type"], dict(zip(names, values, strict=True)))
-            by_type.setdefault(kind, []).append(term)
+    for ours, coefficients in exported_terms(groups, "CoolProp"):
+        kind, term = _residual_term(ours, coefficients)
+        by_type.setdefault(kind, []).append(term)
     by_type.get("Power", []).sort(key=lambda term: term["l"] > 0)  # teqp wants the polynomial terms first
     return [_group(f"ResidualHelmholtz{kind}", terms) for kind, terms in by_type.items()]
 
 
 def _residual_term(kind: str, term: dict[str, float]) -> tuple[str, dict[str, float]]:
-    # Where an exponent is zero, CoolProp leaves the exponential out and teqp does not: its value goes into n.
-    for factor, exponent in EXPONENTIALS.items():
-        if factor in term and term[exponent] == 0:
-            term |= {"n": term["n"] * math.exp(-term[factor]), factor: 0.0}
     if kind == "double_exponential":
         term = {DOUBLE_EXPONENTIAL_KEYS.get(name, name): value for name, value in term.items()}
     return TYPE_NAMES[kind], (term | {"eta": -term["eta"]}) if kind == "associating" else term

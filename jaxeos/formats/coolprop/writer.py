@@ -4,27 +4,20 @@ Everything beside the equation itself (critical point, saturated states, ancilla
 computed from the coefficients as they are now, so none of it can be stale.
 """
 
-import math
 from collections.abc import Iterable
 from os import PathLike
 
-import numpy as np
-
-from jaxeos.api.fluid import Fluid, lacking
+from jaxeos.api.fluid import Fluid
 from jaxeos.bundled import Document
-from jaxeos.errors import NoSolutionError, within
+from jaxeos.errors import within
 from jaxeos.formats import fluid_file
-from jaxeos.formats.batches import many_states
 from jaxeos.formats.coolprop.correlations import write_correlations
 from jaxeos.formats.coolprop.reader import RANGE_KEY
 from jaxeos.formats.coolprop.superancillary import superancillary
 from jaxeos.formats.coolprop.terms import ideal_groups, residual_groups
-from jaxeos.properties.state import State
-from jaxeos.runtime import calorics
+from jaxeos.formats.landmarks import NO_PRESSURE_LIMIT, Landmark, exportable, landmarks
 from jaxeos.text.output import write_file
 
-_NO_PRESSURE_LIMIT = 1e10  # Pa; CoolProp needs a number
-_USUAL_CRITICAL_Z = 0.27
 # teqp reads no ancillary that lacks a description.
 _PRESSURE_FORM = "ln(p/reducing_value) = (T_r/T) sum(n theta^t), theta = 1 - T/T_r"
 _DESCRIPTIONS = {
@@ -41,14 +34,16 @@ def save_coolprop(fluid: Fluid, path: str | PathLike[str]) -> None:
 
 
 def coolprop_document(fluid: Fluid) -> Document:
-    own = fluid_file.to_document(fluid)
-    calorics.refuse(lacking([fluid]), "a file for CoolProp")
-    fluid_file.validate(own, f"cannot save {fluid.name}")
+    own = exportable(fluid, "CoolProp")
     with within(f"cannot write {fluid.name} for CoolProp"):
         terms = {"alpha0": ideal_groups(own["ideal"], own["T_reducing"]), "alphar": residual_groups(own["residual"])}
-        states, ancillaries, acentric = _without_dome(fluid) if fluid.limits.phase else _with_dome(fluid, own)
+        marks = landmarks(fluid)
+        ancillaries = _void_ancillaries(marks.critical.T) if fluid.limits.phase else _ancillaries(fluid, own)
         curve = {} if fluid.limits.phase or fluid.blend is not None else {"SUPERANCILLARY": superancillary(fluid)}
-    critical = states.pop("critical")
+    critical = _state(marks.critical)
+    states = {"sat_min_liquid": _state(marks.liquid), "sat_min_vapor": _state(marks.vapor)}
+    if "blend" in own and not fluid.limits.phase:
+        states |= dict.fromkeys(("temperature_max_sat", "pressure_max_sat"), critical)
     reducing = critical | {"T": own["T_reducing"], "rhomolar": own["rho_reducing"]}
     transport, lines = write_correlations(fluid.correlations, reducing, fluid.name)
     equation = {
@@ -57,9 +52,9 @@ def coolprop_document(fluid: Fluid) -> Document:
         "STATES": {"reducing": reducing, **states},
         "Ttriple": fluid.limits.T_min,
         "T_max": fluid.limits.T_max,
-        "p_max": own["range"].get("p_max", _NO_PRESSURE_LIMIT),
+        "p_max": own["range"].get("p_max", NO_PRESSURE_LIMIT),
         RANGE_KEY: {key: own["range"][key] for key in ("p_min", "rho_molar_max", "phase") if key in own["range"]},
-        "acentric": acentric,
+        "acentric": marks.acentric,
         "gas_constant": own["gas_constant"],
         "molar_mass": own["molar_mass"],
         "pseudo_pure": fluid.blend is not None,
@@ -80,19 +75,10 @@ def coolprop_document(fluid: Fluid) -> Document:
     }
 
 
-def _with_dome(fluid: Fluid, own: Document) -> tuple[Document, Document, float]:
+def _ancillaries(fluid: Fluid, own: Document) -> Document:
     from jaxeos.formats.ancillaries import fit_ancillaries
 
-    critical, T_min, molar_mass = fluid.critical_point(), fluid.limits.T_min, own["molar_mass"]
-    Tc = float(critical.T)
-    saturated = many_states(fluid, T=[T_min, T_min, 0.7 * Tc], q=[0.0, 1.0, 0.0])
-    if not saturated.ok[:2].all():
-        raise NoSolutionError(f"it has no saturated state at its lowest temperature, {T_min:g} K; narrow its range")
-    states = {
-        "critical": _state(critical),
-        "sat_min_liquid": _state(saturated, 0),
-        "sat_min_vapor": _state(saturated, 1),
-    }
+    T_min, molar_mass = fluid.limits.T_min, own["molar_mass"]
 
     def curve(kind: str, T_end: float, end: float, n: Iterable[float], t: Iterable[float], **others: float) -> Document:
         bounds = {"Tmin": T_min, "Tmax": T_end, "T_r": T_end, "reducing_value": end}
@@ -109,32 +95,25 @@ def _with_dome(fluid: Fluid, own: Document) -> tuple[Document, Document, float]:
     for key, (quantity, kind, divisor) in forms.items():
         fit = fitted[quantity]
         ancillaries[key] = curve(
-            kind, Tc, fit.critical_value / divisor, fit.n, fit.t, max_abserror_percentage=fit.max_percent
+            kind, fit.T_critical, fit.critical_value / divisor, fit.n, fit.t, max_abserror_percentage=fit.max_percent
         )
     if "blend" in own:
         del ancillaries["pS"]
         for key, line in (("pL", own["blend"]["bubble"]), ("pV", own["blend"]["dew"])):
             ancillaries[key] = curve(key, line["T_end"], line["p_end"], line["n"], line["t"])
-        states |= dict.fromkeys(("temperature_max_sat", "pressure_max_sat"), states["critical"])
-    acentric = -1 - math.log10(saturated.p[2] / float(critical.p)) if saturated.ok[2] else 0.0
-    return states, ancillaries, acentric
+    return ancillaries
 
 
-def _state(states: State, index: int | tuple[()] = ()) -> dict[str, float]:
-    names = {"T": "T", "p": "p", "rhomolar": "rho_molar", "hmolar": "h_molar", "smolar": "s_molar"}
-    return {theirs: float(np.asarray(getattr(states, ours))[index]) for theirs, ours in names.items()}
+def _state(mark: Landmark) -> dict[str, float]:
+    return {name.replace("_", ""): value for name, value in mark._asdict().items()}
 
 
-def _without_dome(fluid: Fluid) -> tuple[Document, Document, float]:
-    """Placeholders, since CoolProp loads no fluid without these entries.
+def _void_ancillaries(T: float) -> Document:
+    """Placeholders for an equation of one phase, since CoolProp loads no fluid without these entries.
 
-    The reducing point gives it starting values once a phase is imposed. The void ancillaries make it fail wherever it
-    would need the saturation curve; with plausible ones it returns wrong saturated states instead.
+    They make it fail wherever it would need the saturation curve; with plausible ones it returns wrong saturated states
+    instead.
     """
-    T, rho, R = float(fluid.T_reducing), float(fluid.rho_reducing), float(fluid.gas_constant)
-    blank = dict.fromkeys(("p", "rhomolar", "hmolar", "smolar"), 0.0)
-    states = dict.fromkeys(("sat_min_liquid", "sat_min_vapor"), blank | {"T": fluid.limits.T_min})
-    states["critical"] = blank | {"T": T, "p": _USUAL_CRITICAL_Z * rho * R * T, "rhomolar": rho}
     void = {
         "type": "pL",
         "description": "a placeholder: this equation has no saturation curve",
@@ -146,4 +125,4 @@ def _without_dome(fluid: Fluid) -> tuple[Document, Document, float]:
         "n": [0.0],
         "t": [1.0],
     }
-    return states, dict.fromkeys(("pS", "rhoL", "rhoV"), void), 0.0
+    return dict.fromkeys(("pS", "rhoL", "rhoV"), void)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import deque
+from collections.abc import Iterator
 from itertools import takewhile
 
 from jaxeos.errors import FileError
@@ -32,10 +33,19 @@ class Section:
         self.line_number, text = self._lines.popleft()
         return text.partition("!")[0].strip()
 
-    def numbers(self, what: str, count: int | None = None) -> list[float]:
+    def starting_with(self, start: str) -> Iterator[str]:
+        """What follows `start` on each of the remaining lines that have it."""
+        for number, text in self._lines:
+            if text.startswith(start):
+                self.line_number = number
+                yield text.removeprefix(start)
+
+    def numbers(self, what: str, count: int | None = None, *, alone: bool = False) -> list[float]:
+        """Words may follow them, unless they are to stand `alone`."""
         text = self.text(what)
         values = _leading_numbers(text)
-        if not values or len(values) != (count or len(values)) or not all(map(math.isfinite, values)):
+        expected = len(_words(text)) if alone else count or len(values)
+        if not values or len(values) != expected or not all(map(math.isfinite, values)):
             hint = "; write numbers with a decimal point" if re.search(r"\d,\d", text) else ""
             wanted = "one number" if count == 1 else f"{count or 'some'} numbers"
             raise self.error(f"expected {wanted} for {what}, but found {text[:100]!r}{hint}")
@@ -50,10 +60,10 @@ class Section:
             raise self.error(f"entries after the first {known} of this line announce terms that jaxeos does not have")
         return [int(value) for value in (values + [0] * known)[:known]]
 
-    def check_finished(self) -> None:
+    def check_finished(self, columns: int = 2) -> None:
         """A term beyond the announced number would otherwise be dropped unseen."""
         while self._lines:
-            if len(_leading_numbers(self.text(""))) > 1:
+            if len(_leading_numbers(self.text(""))) >= columns:
                 raise self.error("there are more terms than the line of counts announces")
 
     def error(self, message: str) -> FileError:
@@ -73,7 +83,10 @@ def sections(text: str, source: str) -> list[Section]:
     return [Section(source, mark, lines) for mark, lines in found]
 
 
-def _leading_numbers(text: str) -> list[float]:
+def _words(text: str) -> list[str]:
     # A comma separates numbers in Fortran, but between two digits it is more likely a decimal mark.
-    words = takewhile(_NUMBER.fullmatch, re.split(r"\s*,\s+|\s+,?|(?<!\d),|,(?!\d)", text.strip()))
-    return [float(word.lower().replace("d", "e")) for word in words]
+    return re.split(r"\s*,\s+|\s+,?|(?<!\d),|,(?!\d)", text.strip().removesuffix(","))
+
+
+def _leading_numbers(text: str) -> list[float]:
+    return [float(word.lower().replace("d", "e")) for word in takewhile(_NUMBER.fullmatch, _words(text))]

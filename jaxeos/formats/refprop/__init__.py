@@ -1,0 +1,1 @@
+"""REFPROP's fluid files (.FLD), in both directions."""
