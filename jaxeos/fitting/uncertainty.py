@@ -53,6 +53,14 @@ def standard_uncertainty(fluid: Model, function: Callable[[Model], Tree]) -> Tre
     `fluid` may be a mixture. The uncertainty is propagated to first order, by autodiff. Errors that the data share are
     in it only if they were declared.
     """
+    return jax.tree.map(
+        lambda result, change: jnp.where(jnp.isnan(result), jnp.nan, jnp.sqrt(jnp.sum(change**2, axis=0))),
+        *independent_changes(fluid, function),
+    )
+
+
+def independent_changes(fluid: Model, function: Callable[[Model], Tree]) -> tuple[Tree, Tree]:
+    """`function(fluid)`, and on a new first axis its change by one standard deviation of each independent error."""
     positions, factor = _uncertain(fluid)
 
     def of_values(values: jax.Array) -> Tree:
@@ -61,12 +69,7 @@ def standard_uncertainty(fluid: Model, function: Callable[[Model], Tree]) -> Tre
     def along(direction: jax.Array) -> tuple[Tree, Tree]:
         return jax.jvp(of_values, (jnp.asarray(values_of(fluid)[positions]),), (direction,))
 
-    results, changes = jax.vmap(along, out_axes=(None, 0))(jnp.asarray(factor.T, float))
-    return jax.tree.map(
-        lambda result, change: jnp.where(jnp.isnan(result), jnp.nan, jnp.sqrt(jnp.sum(change**2, axis=0))),
-        results,
-        changes,
-    )
+    return jax.vmap(along, out_axes=(None, 0))(jnp.asarray(factor.T, float))
 
 
 def draws(fluid: Fluid, count: int, *, seed: int = 0) -> list[Fluid]:

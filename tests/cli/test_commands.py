@@ -89,7 +89,7 @@ def test_an_edited_fluid_file_is_not_answered_from_the_cache(run):
         ("plot R134a ph --out picture.doc", ".png, .svg, .pdf"),
         ("plot R134a xy --out picture.png", "unknown diagram"),
         ("plot R134a ph T=300 --out picture.png", "two ends"),
-        ("convert R134a --to refprop --out r.json", "jaxeos, coolprop"),
+        ("convert R134a --to aspen --out r.json", "jaxeos, coolprop"),
         ("convert R134a --to coolprop --out r.FLD", "name the file r.json"),
         ("convert R134a --to refprop --out r.json", "name the file r.FLD"),
         ("convert R134a --equation FE1 --out r.json", "only a REFPROP .FLD file has equations"),
