@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import jaxeos
-from jaxeos.cli import fitting, fluids, laboratory, measurements, state, writing
+from jaxeos.cli import fitting, fluids, laboratory, measurements, planning, state, writing
 from jaxeos.cli.terminal import remark
 
 __all__ = ["main"]
@@ -26,6 +26,7 @@ _COMMANDS = (
     measurements.compare,
     measurements.contents,
     fitting.check,
+    planning.plan,
 )
 
 

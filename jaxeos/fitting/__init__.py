@@ -8,6 +8,8 @@ from jaxeos.fitting.api import compare, fit, read_recipe
 from jaxeos.fitting.mixture.comparison import MixtureComparison
 from jaxeos.fitting.mixture.fit import MixtureFitResult
 from jaxeos.fitting.mixture.recipe import MixtureRecipe
+from jaxeos.fitting.planning.plan import Plan, PlannedPoint, plan_measurements
+from jaxeos.fitting.planning.regions import Instrument, Region
 from jaxeos.fitting.pure.acoustic import AcousticIsotherm, acoustic_isotherms, fit_square_well
 from jaxeos.fitting.pure.anchors import Anchor
 from jaxeos.fitting.pure.assessment import Assessment, check
@@ -32,12 +34,16 @@ __all__ = [
     "FitFailed",
     "FitResult",
     "Holding",
+    "Instrument",
     "Measurements",
     "MixtureComparison",
     "MixtureFitResult",
     "MixtureMeasurements",
     "MixtureRecipe",
+    "Plan",
+    "PlannedPoint",
     "Recipe",
+    "Region",
     "acoustic_isotherms",
     "check",
     "compare",
@@ -46,6 +52,7 @@ __all__ = [
     "fit_ancillaries",
     "fit_square_well",
     "list_contents",
+    "plan_measurements",
     "read_measurements",
     "read_mixture_measurements",
     "read_recipe",

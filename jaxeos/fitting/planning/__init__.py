@@ -1,0 +1,1 @@
+"""What to measure next, from a fit's covariance."""
