@@ -1,6 +1,7 @@
 """The look that the plots of reports share: panels, a marker for each source, and a legend."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -12,8 +13,8 @@ from matplotlib.figure import Figure
 _MARKERS = "os^vD<>pPX"
 
 
-def panels(columns: int, height: float = 3.4) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(10, height), layout="constrained")
+def panels(columns: int, height: float = 3.4, width: float = 10) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(width, height), layout="constrained")
     axes = figure.subplots(1, columns, squeeze=False)[0]
     for own in axes:
         own.grid(alpha=0.25)
@@ -23,7 +24,7 @@ def panels(columns: int, height: float = 3.4) -> tuple[Figure, Any]:
 def png(figure: Figure) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have every source's name in full
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name may be in any script
         figure.savefig(stream, format="png", dpi=120, metadata={"Software": None})
     return stream.getvalue()
 
@@ -34,12 +35,7 @@ def source_style(number: int) -> dict[str, Any]:
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    labels = [" " + _shortened(label) for label in labels]
+    labels = [" " + textwrap.fill(label, 26, subsequent_indent=" ") for label in labels]
     legend = figure.legend(handles, labels, loc="outside lower center", ncols=5, fontsize=8, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
-
-
-def _shortened(text: str) -> str:
-    text = " ".join(text.split())
-    return text if len(text) <= 26 else text[:25] + "…"

@@ -54,7 +54,7 @@ def latex(subject: str, tables: Sequence[Table]) -> str:
         head, body = (
             [" & ".join(map(typeset, row)) + r" \\" for row in rows if any(row)] for rows in (header, table.rows)
         )
-        caption = f"{table.title} for {one_line(subject).translate(_LATEX_TEXT)}. {typeset(table.text)}".rstrip(" .")
+        caption = f"{one_line(subject).translate(_LATEX_TEXT)}: {table.title}. {typeset(table.text)}".rstrip(" .")
         lines = [r"\begin{table}", rf"\caption{{{caption}.}}", r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}"]
         lines += [rf"\begin{{tabular}}{{{'l' * len(table.header)}}}", r"\hline", *head, r"\hline", *body, r"\hline"]
         parts.append("\n".join([*lines, r"\end{tabular}", r"\end{table}"]))

@@ -113,11 +113,17 @@ def test_data_that_no_equation_describes_are_a_failure():
         fitting.fit(replace(recipe, data=replace(recipe.data, value=shuffled)))
 
 
+def test_the_readmes_recipe_determines_every_coefficient():
+    found = r227ea("virial")
+    assert all(own.determined for own in found.coefficients) and not found.warnings
+    assert found.comparison.statistics()["w"].aad_percent < 0.002 and density_aad(found.fluid) < 0.0065
+
+
 def test_the_term_search_matches_the_paper_with_determined_terms():
     found = r227ea("search")
     assert len(found.fluid.residual[0].n) <= 8
     assert found.comparison.statistics()["w"].aad_percent <= r227ea().comparison.statistics()["w"].aad_percent
-    assert all(own.determined for own in found.coefficients if own.name.startswith("residual"))
+    assert all(own.determined for own in found.coefficients) and not found.warnings
     assert [step.term_count for step in found.search] == list(range(1, 25))
     assert all(step.cross_validated_error > step.error for step in found.search)
     assert [step.term_count for step in found.search if step.chosen] == [len(found.fluid.residual[0].n)]

@@ -44,7 +44,7 @@ def from_latex(text):
             [line.removesuffix(r"\\").split("&") for line in own.strip().split("\n")]
             for own in part.split(r"\hline")[1:3]
         )
-        tables[part.split()[0]] = [head[0], *body]
+        tables[part.partition(": ")[2].split()[0].rstrip(".")] = [head[0], *body]
     return tables
 
 
@@ -126,7 +126,7 @@ def test_a_name_stays_text(name):
     tables = [Table("Title", "", ["$x$"], [["1"]])]
     title = markdown(name, tables).split("\n## ")[0]
     assert not set(re.sub(r"\\.", "", title[2:-1])) & set("\\$<>[]*_`#\n")
-    caption = re.search(r"\\caption\{Title for(.*)\}\n\\centering", latex(name, tables))[1]
+    caption = re.search(r"\\caption\{(.*): Title\.\}\n\\centering", latex(name, tables))[1]
     assert not set(re.sub(r"\\text[a-z]+\{\}|\\[#$%&_{}]", "", caption)) & set("\\{}$%&#_^~<>|")
 
 

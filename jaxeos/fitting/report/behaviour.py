@@ -9,8 +9,7 @@ from jaxeos.errors import quiet_states
 from jaxeos.fitting.pure.assessment import Assessment
 from jaxeos.fitting.pure.predictions import StatePoints, predict
 from jaxeos.fitting.pure.surface import TrialSurface
-from jaxeos.fitting.report.figures import address, plain_ticks
-from jaxeos.plots.style import panels
+from jaxeos.fitting.report.pictures import Picture, picture, plain_ticks, separate_panels
 
 CURVE_LABELS = {
     "ideal_curve": "ideal",
@@ -21,29 +20,31 @@ CURVE_LABELS = {
 _REDUCED_ISOBARS = (0.1, 0.5, 1.3, 2, 5, 20)
 
 
-def virials(assessment: Assessment) -> str:
+def virials(assessment: Assessment) -> Picture:
     fluid = assessment.fluid
     surface, limits = TrialSurface(fluid), fluid.limits
     if limits.phase:
         T = np.linspace(0.95 * limits.T_min, 1.05 * limits.T_max, 120)
     else:
         T = surface.T_reducing * np.geomspace(0.6, 5, 120)
-    figure, axes = panels(3, height=3)
-    for power, (own, name, unit) in enumerate(zip(axes, "BCD", ("dm³/mol", "dm⁶/mol²", "dm⁹/mol³"), strict=True), 1):
-        values = surface.value(name, T, 0 * T) * 1e3**power
+    units = {"B": "dm³/mol", "C": "dm⁶/mol²", "D": "dm⁹/mol³"}
+    found = {name: surface.value(name, T, 0 * T) * 1e3**power for power, name in enumerate(units, 1)}
+    found = {name: values for name, values in found.items() if np.any(values)}  # a gas's series may end early
+    axes = separate_panels(len(found), height=3)
+    for own, (name, values) in zip(axes, found.items(), strict=True):
         own.plot(T, values)
         own.axhline(0, color="black", lw=0.8)
-        own.set(xlabel="T / K", ylabel=f"{name} / ({unit})")
+        own.set(xlabel="T / K", ylabel=f"{name} / ({units[name]})")
         # C and D plunge at low temperatures, which would flatten the maxima that one looks for.
         if not limits.phase and name != "B":
             size = 2 * np.abs(values[0.9 * surface.T_reducing < T]).max() or 1.0
             own.set_ylim(max(values.min(), -size) - 0.05 * size, min(values.max(), size) + 0.05 * size)
-    return address(figure)
+    return picture(axes)
 
 
-def characteristic_curves(assessment: Assessment) -> str:
+def characteristic_curves(assessment: Assessment) -> Picture:
     fluid = assessment.fluid
-    figure, (in_p, in_rho) = panels(2, height=3.8)
+    in_p, in_rho = axes = separate_panels(2, height=3.8)
     for name, curve in assessment.curves.items():
         in_p.plot(curve.T[1:], curve.p[1:] / 1e6, label=CURVE_LABELS[name])
         in_rho.plot(curve.rho, curve.T)
@@ -59,7 +60,7 @@ def characteristic_curves(assessment: Assessment) -> str:
     plain_ticks(in_p.xaxis)
     plain_ticks(in_rho.yaxis)
     in_p.legend(frameon=False, fontsize=8)
-    return address(figure)
+    return picture(axes)
 
 
 def _typical_pressure(assessment: Assessment) -> float:
@@ -67,7 +68,7 @@ def _typical_pressure(assessment: Assessment) -> float:
     return float(0.27 * fluid.rho_reducing * fluid.gas_constant * fluid.T_reducing if critical is None else critical.p)
 
 
-def isobars(assessment: Assessment) -> str:
+def isobars(assessment: Assessment) -> Picture:
     """The phase identification parameter and cv against T."""
     surface, limits = TrialSurface(assessment.fluid), assessment.fluid.limits
     Tc = surface.T_reducing
@@ -78,7 +79,7 @@ def isobars(assessment: Assessment) -> str:
     else:
         T = np.linspace(max(0.8 * limits.T_min, 0.2 * Tc), 1.8 * Tc, 256)
         pressures = _typical_pressure(assessment) * np.array(_REDUCED_ISOBARS)
-    figure, (identification, heat_capacity) = panels(2, height=3.8)
+    identification, heat_capacity = axes = separate_panels(2, height=3.8)
 
     def draw(T: Floats, rho: Floats, **style: Any) -> None:
         rho = np.where(np.abs(np.diff(np.log(rho), prepend=np.log(rho[0]))) > 0.7, np.nan, rho)  # a gap at boiling
@@ -100,4 +101,4 @@ def isobars(assessment: Assessment) -> str:
     identification.set(xlabel="T / K", ylabel="phase identification parameter")
     heat_capacity.set(xlabel="T / K", ylabel="cv / (kJ/(kg K))")
     heat_capacity.legend(frameon=False, fontsize=8)
-    return address(figure)
+    return picture(axes)

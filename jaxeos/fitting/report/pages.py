@@ -1,5 +1,6 @@
 """The HTML pages of a fit and of a check."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from jaxeos.arrays import Floats
 from jaxeos.data.mixture_set import points_of
@@ -20,8 +22,12 @@ from jaxeos.fitting.pure.estimate import Term
 from jaxeos.fitting.pure.result import FitResult
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.report import behaviour, figures
+from jaxeos.fitting.report.pictures import mark
 from jaxeos.fitting.result import BaseResult
+from jaxeos.formats.coefficient_table import CoefficientTable, coefficient_table, tables_of
 from jaxeos.models.terms import GaussianTerms, PowerTerms
+from jaxeos.text.typesetting import as_html
+from jaxeos.text.words import counted
 
 _TITLES = {name: own.title for name, own in QUANTITIES.items()} | {
     "p_bubble": "Bubble pressure",
@@ -37,8 +43,12 @@ Context = dict[str, Any]
 def _environment() -> Environment:
     loader = PackageLoader("jaxeos.fitting.report")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters["digits"] = _digits
+    environment.filters.update(digits=_digits, counted=counted, formulas=lambda text: Markup(as_html(text)), powers=_powers)
     return environment
+
+
+def _powers(terms: str) -> Markup:
+    return Markup(as_html("$" + re.sub(r"\^(-?[\d.]+)", r"^{\1}", terms) + "$"))
 
 
 def _digits(value: float, count: int = 3) -> str:
@@ -53,13 +63,16 @@ def fit_page(result: BaseResult) -> str:
     flagged = np.flatnonzero(~np.isin(remark, ("", "not fitted")))
     worst_first = flagged[np.argsort(-np.nan_to_num(np.abs(normalized[flagged]), nan=np.inf), kind="stable")]
     columns = comparison.data.quantity, points.T, points.p / 1e6, percent, normalized, remark, points.source
+    # A source has one marker throughout the report.
+    shown = [points_of(own.data).source for own in (comparison, result.validation) if own is not None]
+    styles = figures.styles_of(source for sources in shown for source in figures.by_size(sources))
     context = {
         "result": result,
         "titles": _TITLES,
         "summary": {label: own.statistics() for label, own in models.items() if own is not None},
-        "fitted": _sections(comparison, used=result.uncertainty),
-        "held_out": _sections(result.held_out),
-        "validation": _sections(result.validation, predicted=getattr(result, "validation_uncertainty", None)),
+        "fitted": _sections(comparison, styles, used=result.uncertainty),
+        "held_out": _sections(result.held_out, styles),
+        "validation": _sections(result.validation, styles, predicted=getattr(result, "validation_uncertainty", None)),
         "outliers": [
             (*(column[k] for column in columns), f"{Path(points.file[k]).name}:{points.row[k]}")
             for k in worst_first[:_MOST_ROWS]
@@ -67,7 +80,7 @@ def fit_page(result: BaseResult) -> str:
         "outlier_count": len(flagged),
     }
     if isinstance(result, FitResult):
-        return _environment().get_template("pure_fit.html").render(context | _of_pure_fluid(result))
+        return _environment().get_template("pure_fit.html").render(context | _of_pure_fluid(result, styles))
     return _environment().get_template("fit.html").render(context, term_labels={})
 
 
@@ -76,7 +89,11 @@ def check_page(assessment: Assessment) -> str:
 
 
 def _sections(
-    comparison: BaseComparison | None, *, used: Floats | None = None, predicted: Floats | None = None
+    comparison: BaseComparison | None,
+    styles: figures.Styles,
+    *,
+    used: Floats | None = None,
+    predicted: Floats | None = None,
 ) -> list[Context]:
     """For each quantity, a plot and a table by source. The uncertainties are the points' and the equation's."""
     if comparison is None:
@@ -84,8 +101,7 @@ def _sections(
     sections, points = [], points_of(comparison.data)
     for name in comparison.data[np.isfinite(comparison.calculated)].counts:
         rows, table = comparison.data.quantity == name, []
-        sources, counts = np.unique(points.source[rows], return_counts=True)
-        for source in sources[np.argsort(-counts, kind="stable")[:_MOST_ROWS]]:
+        for source in (sources := figures.by_size(points.source[rows]))[:_MOST_ROWS]:
             own = comparison[members := rows & (points.source == source)]
             data, more = points_of(own.data), {}
             for label, u in {"u stated": points.u, "u used": used}.items() if used is not None else ():
@@ -93,31 +109,46 @@ def _sections(
             if predicted is not None:
                 is_inside = np.abs(data.value - own.calculated) <= figures.COVERAGE * predicted[members]
                 more["inside the equation's 95 % interval"] = 100 * is_inside.mean()
-            table.append((source, data.T.min(), data.T.max(), Statistics.of(own.deviation_percent), more))
+            # A mixture's plots go by composition.
+            sign = mark(styles[source]) if points is comparison.data else ""
+            table.append((sign, source, data.T.min(), data.T.max(), Statistics.of(own.deviation_percent), more))
         if name == SOLUBILITY:
             figure = figures.solubilities(comparison[rows])
         elif predicted is None:
-            figure = figures.deviations(comparison[rows])
+            figure = figures.deviations(comparison[rows], styles)
         else:
-            figure = figures.validation(comparison[rows], predicted[rows], f"{name} / ({QUANTITIES[name].unit})")
-        sections.append({"title": _TITLES[name], "figure": figure, "sources": table})
+            figure = figures.validation(
+                comparison[rows], predicted[rows], f"{name} / ({QUANTITIES[name].unit})", styles
+            )
+        sections.append({"title": _TITLES[name], "figure": figure, "sources": table, "source_count": len(sources)})
     return sections
 
 
-def _of_pure_fluid(result: FitResult) -> Context:
+def _of_pure_fluid(result: FitResult, styles: figures.Styles) -> Context:
     data = result.comparison.data
     corrected = replace(result.comparison, data=replace(data, value=data.value + result.corrections))
     affected = (corrected.data.value != data.value) & np.isfinite(corrected.calculated)
     changes = {name: percent for name, percent in result.changes.items() if np.isfinite(percent).any()}
     return {
-        "corrected": {name: figures.deviations(corrected[data.quantity == name]) for name in data[affected].counts},
+        "corrected": {
+            name: figures.deviations(corrected[data.quantity == name], styles) for name in data[affected].counts
+        },
         "changes": {name: Statistics.of(percent) for name, percent in changes.items()},
         "changes_figure": figures.changes(data, changes) if changes else "",
         "search_figure": figures.search(result.search) if result.search else "",
         "isotherms": _isotherms(result),
         "term_labels": _term_labels(result),
+        "paper": (paper := _paper(result)),
+        "paper_tables": paper and tables_of(paper),
         **_behaviour(check(result.fluid, constraints=())),
     }
+
+
+def _paper(result: FitResult) -> CoefficientTable | None:
+    """None for an equation that must not be used, or whose terms make no table."""
+    with suppress(Error):
+        return None if result.failure else coefficient_table(result.fluid)
+    return None
 
 
 def _behaviour(assessment: Assessment) -> Context:
