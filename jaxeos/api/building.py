@@ -23,6 +23,7 @@ from jaxeos.models.mixture.function import Alphar
 from jaxeos.models.mixture.multifluid import Multifluid, estimated_pair
 from jaxeos.models.mixture.residual import MixingRule
 from jaxeos.models.user_function import as_pytree, one_number, tracing_explained
+from jaxeos.text.words import counted
 
 Records = Mapping[Any, Mapping[str, Any]]  # a pair of names, and its parameters in that order
 
@@ -80,7 +81,7 @@ def joined(
 
 def _checked_function(function: Alphar, Tc: Array) -> Alphar:
     """A mistake shows here at once, and not as a trace from deep within a solver."""
-    takes = f"one T, one rho_molar and {len(Tc)} mole fractions"
+    takes = f"one T, one rho_molar and {counted(len(Tc), 'mole fraction')}"
     function = as_pytree(function, takes, [(), (), Tc.shape])
     function = jax.tree.map(
         lambda a: as_floats(a) if eqx.is_inexact_array(a) and type(a) is np.ndarray else a, function

@@ -10,6 +10,7 @@ from jaxeos.arrays import Floats
 from jaxeos.checks import numbers
 from jaxeos.errors import ArgumentError
 from jaxeos.solvers.mixture.tasks import SUM_TOLERANCE
+from jaxeos.text.words import counted
 
 
 def by_component(label: str, values: object, names: Sequence[str]) -> Floats | Array:
@@ -17,7 +18,8 @@ def by_component(label: str, values: object, names: Sequence[str]) -> Floats | A
     x = numbers(label, values)
     if x.shape[-1:] != (len(names),):
         raise ArgumentError(
-            f"{label} needs {len(names)} fractions on its last axis, for {', '.join(names)}; got shape {x.shape}"
+            f"{label} needs {counted(len(names), 'fraction')} on its last axis, for {', '.join(names)}; "
+            f"got shape {x.shape}"
         )
     return x
 

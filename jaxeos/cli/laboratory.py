@@ -18,6 +18,7 @@ from jaxeos.errors import ArgumentError, Error, FileError, within
 from jaxeos.text.output import check_outputs, write_file, write_files
 from jaxeos.text.toml_file import relative
 from jaxeos.text.units import parse_quantity
+from jaxeos.text.words import counted
 
 if TYPE_CHECKING:
     from jaxeos.lab import Budget, Readings, Sample
@@ -185,7 +186,8 @@ def calibrate(
     if count := np.sum(errors > 1):
         k = int(errors.argmax())
         worst = f"isochore {table.isochore[k]} at {table.T[k]:.6g} K"
-        remark("warning", [f"{count} of the readings disagree with the reference, with |En| above 1 (most: {worst})"])
+        some = counted(count, "of the readings disagrees", "of the readings disagree")
+        remark("warning", [f"{some} with the reference, with |En| above 1 (most: {worst})"])
     if out:
         typer.echo(f"wrote {out}")
 
@@ -225,7 +227,7 @@ def cv(
     write_files(out, {"cv.csv": result.table(), "cv.png": png(heat_capacity_figure(result))})
     remark("note", [*table.notes, *result.notes])
     percent = 100 * result.u / result.cv
-    typer.echo(f"cv at {len(result.T)} states, {result.T.min():.6g} to {result.T.max():.6g} K")
+    typer.echo(f"cv at {counted(len(result.T), 'state')}, {result.T.min():.6g} to {result.T.max():.6g} K")
     typer.echo(f"standard uncertainty: median {np.median(percent):.2g} %, largest {percent.max():.2g} %")
     typer.echo(f"wrote {out / 'cv.csv'}, {out / 'cv.png'}")
 

@@ -23,6 +23,7 @@ from jaxeos.cli.terminal import FluidName, printable
 from jaxeos.errors import ArgumentError
 from jaxeos.formats.display import DisplayUnits, base_name, known_name
 from jaxeos.text.output import check_outputs, write_file
+from jaxeos.text.words import counted
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 
@@ -77,7 +78,7 @@ def table(
         typer.echo(result.csv(), nl=False)
     else:
         result.save(out)
-        typer.echo(f"wrote {len(result)} rows to {printable(str(out))}")
+        typer.echo(f"wrote {counted(len(result), 'row')} to {printable(str(out))}")
 
 
 def plot(

@@ -29,6 +29,7 @@ from jaxeos.formats.display import (
 )
 from jaxeos.properties.status import Phase, Status, has_values
 from jaxeos.text.output import csv_text, rounded, write_file
+from jaxeos.text.words import counted
 
 INPUTS = ("T", "p", "rho", "h", "s", "u", "q", "rho_molar", "h_molar", "s_molar", "u_molar")
 MAX_ROWS = 1_000_000
@@ -157,7 +158,8 @@ def _finished(
         reasons = "; ".join(f"{count} × {Status(code).message}" for code, count in failures.items())
         if failures.total() == len(status):
             raise NoSolutionError(f"{fluid.name}: no row of the table has a solution: {reasons}")
-        message = f"{fluid.name}: {failures.total()} of {len(status)} rows are empty: {reasons}"
+        rows = f"of {counted(len(status), 'row')}"
+        message = f"{fluid.name}: {counted(failures.total(), f'{rows} is', f'{rows} are')} empty: {reasons}"
         warnings.warn(message, StateWarning, stacklevel=3)
     table["status"] = np.array([status_word(code) for code in Status])[status]
     return PropertyTable(table, {name: units.get(name, "") for name in table})

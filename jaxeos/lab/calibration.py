@@ -19,6 +19,7 @@ from jaxeos.lab.readings import Readings
 from jaxeos.lab.reduction import Reduction, reduce
 from jaxeos.lab.sample import HasStates, densities
 from jaxeos.lab.uncertainty import Budget, Input, budget, correlation_matrix, normalized_error
+from jaxeos.text.words import counted
 
 Given = Input | ArrayLike
 _MAX_STEPS, _MAX_READINGS = 20, 3000
@@ -98,7 +99,8 @@ def calibrate(
     for name in fit or [""]:
         check_choice("constant to fit", name, apparatus.constants)
     if not len(fit) < len(readings) <= _MAX_READINGS:
-        raise DataError(f"{len(fit)} constants need {len(fit) + 1} to {_MAX_READINGS} readings; got {len(readings)}")
+        wanted = counted(len(fit), "constant needs", "constants need")
+        raise DataError(f"{wanted} {len(fit) + 1} to {_MAX_READINGS} readings; got {len(readings)}")
     check_number("u_reference", u_reference, least=0, below=1, hint="a fraction of the density")
     rho = densities(reference, readings.T, readings.p, readings.places)
     for _ in range(_MAX_STEPS):

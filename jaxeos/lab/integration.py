@@ -18,6 +18,7 @@ from jaxeos.lab.slopes import Isochore, fit_isochore
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.text.output import csv_text, rounded
 from jaxeos.text.units import check_molar_mass
+from jaxeos.text.words import counted
 
 # The integral starts at zero density. If the thinnest isochore is above this part of the densest, it is a guess.
 _THINNEST = 0.4
@@ -55,7 +56,7 @@ class HeatCapacity:
         return csv_text(["isochore", *columns], zip(self.isochore, *rows, strict=True))
 
     def __repr__(self) -> str:
-        return f"HeatCapacity({len(self.T)} states on {len(self.isochores)} isochores)"
+        return f"HeatCapacity({counted(len(self.T), 'state')} on {len(self.isochores)} isochores)"
 
 
 def fit_isochores(
@@ -113,7 +114,7 @@ def residual_cv(
     """
     rho = np.asarray(rho, dtype=float)
     if (count := len(np.unique(rho))) < degree + 2:
-        raise DataError(f"a polynomial of degree {degree} needs {degree + 2} densities at {T:.6g} K; there are {count}")
+        raise DataError(f"a polynomial of degree {degree} needs {degree + 2} densities at {T:.6g} K; it has {count}")
     integrand, variances = np.asarray(d2p_dT2) / rho**2, (np.asarray(u) / rho**2) ** 2
     powers = np.vander(rho / rho.max(), degree + 1, increasing=True)
     estimator = np.linalg.pinv(powers)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxeos.arrays import Floats, Indices, Selection
 from jaxeos.errors import ArgumentError, DataError
+from jaxeos.text.words import counted
 
 _NUMBERS = ("T", "p", "mass", "rho", "u_rho")
 _MAX_LABEL = 30
@@ -101,4 +102,4 @@ class Readings:
         return values
 
     def __repr__(self) -> str:
-        return f"Readings({len(self)} on {len(self.names)} isochores)"
+        return f"Readings({len(self)} on {counted(len(self.names), 'isochore')})"

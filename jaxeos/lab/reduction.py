@@ -19,6 +19,7 @@ from jaxeos.lab.references import for_each_reading
 from jaxeos.lab.sample import DensitySlopes, HasStates, Sample, at_density, at_pressure
 from jaxeos.lab.uncertainty import Budget, Input, Values, budget, correlation_matrix, root_of
 from jaxeos.text.output import csv_text, rounded, write_file
+from jaxeos.text.words import counted
 
 # No cell swells by this much, nor does so much of a filling sit in dead volumes.
 _IMPLAUSIBLE_CHANGE = 0.5
@@ -167,7 +168,8 @@ def _drift_shapes(readings: Readings) -> Floats:
 def _repeats(readings: Readings) -> Iterator[str]:
     for name, rows in readings.groups():
         if count := np.sum((np.diff(readings.T[rows]) == 0) & (np.diff(readings.p[rows]) == 0)):
-            yield f"isochore {name}: {count} of the readings repeat another exactly, and were kept"
+            repeats = counted(count, "of the readings repeats", "of the readings repeat")
+            yield f"isochore {name}: {repeats} another exactly; all were kept"
 
 
 def _inputs(

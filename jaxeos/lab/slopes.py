@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 
 from jaxeos.arrays import Floats, Mask
 from jaxeos.errors import DataError
+from jaxeos.text.words import counted
 
 PARAMETERS = 5
 FEWEST_TEMPERATURES = PARAMETERS + 2
@@ -74,7 +75,7 @@ class Isochore:
         return PressureSlopes(p, first, 2 * half_second, 2 * weights[2])
 
     def __repr__(self) -> str:
-        return f"Isochore({self.name!r}, {len(self.T)} readings, {self.outliers.sum()} outliers)"
+        return f"Isochore({self.name!r}, {len(self.T)} readings, {counted(self.outliers.sum(), 'outlier')})"
 
 
 def usual_step(T: Floats) -> float:
@@ -110,8 +111,8 @@ def fit_isochore(name: str, rho: float, T: Floats, p: Floats, outliers: Mask | N
 def _check_count(name: str, T: Floats, condition: str) -> None:
     if (count := len(averaging(T)) if len(T) else 0) < FEWEST_TEMPERATURES:
         raise DataError(
-            f"isochore {name} has {count} different temperatures{condition}, and its curvature needs at least "
-            f"{FEWEST_TEMPERATURES}; add readings, or leave it out"
+            f"isochore {name} has {counted(count, 'different temperature')}{condition}, and its curvature needs at "
+            f"least {FEWEST_TEMPERATURES}; add readings, or leave it out"
         )
 
 

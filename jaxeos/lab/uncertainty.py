@@ -13,6 +13,7 @@ from scipy import special
 from jaxeos.arrays import Floats, Selection
 from jaxeos.checks import check_choice, check_integer, check_number
 from jaxeos.errors import ArgumentError, DataError
+from jaxeos.text.words import counted
 
 Correlations = Mapping[tuple[str, str], float]
 Values = float | Floats | jax.Array  # what a measurement equation computes with
@@ -106,7 +107,9 @@ class Budget:
     def table(self) -> str:
         """The budget of a single result as text, largest share first, without the inputs that are exact."""
         if np.ndim(self.value):
-            raise ArgumentError(f"these are {np.size(self.value)} budgets; choose one, as in budget[0].table()")
+            raise ArgumentError(
+                f"this holds {counted(np.size(self.value), 'budget')}; choose one, as in budget[0].table()"
+            )
         shares, contributions, width = self.shares, self.contributions, max(map(len, [*self.inputs, "result"])) + 2
         headings = "value", "u", "sensitivity", "contribution", "share, %"
         lines = ["input".ljust(width) + "".join(f"{heading:>14}" for heading in headings)]
@@ -138,7 +141,7 @@ class Budget:
         return MonteCarlo(*np.transpose(figures).reshape(4, *np.shape(self.value)))
 
     def __repr__(self) -> str:
-        return f"Budget({np.size(self.value)} results)" if np.ndim(self.value) else self.table()
+        return f"Budget({counted(np.size(self.value), 'result')})" if np.ndim(self.value) else self.table()
 
 
 def _shaped(normal: Floats, own: Input) -> Floats:

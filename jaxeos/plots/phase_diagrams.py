@@ -17,6 +17,7 @@ from jaxeos.plots.region import range_of
 from jaxeos.plots.ternary import draw_ternary
 from jaxeos.properties.status import Status
 from jaxeos.solvers.mixture.tie_lines import End
+from jaxeos.text.words import counted
 
 # What each kind holds, what may be given as a range, and how many components it takes.
 KINDS = {"pT": ("x", "", ""), "pxy": ("T", "p", "two"), "Txy": ("p", "T", "two"), "ternary": ("Tp", "", "three")}
@@ -95,7 +96,7 @@ def _levels(name: str, value: Any, kind: str) -> list[Any]:
         for own in levels:
             check_number(name, own, above=0, hint="in SI")
     if not 0 < len(levels) <= (most := 1 if kind == "ternary" else _MOST_LINES):
-        raise ArgumentError(f"a diagram takes at most {most} value{'s' * (most > 1)} of {name}, and one at least")
+        raise ArgumentError(f"a diagram takes at most {counted(most, 'value')} of {name}, and one at least")
     return levels
 
 

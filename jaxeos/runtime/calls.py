@@ -21,6 +21,7 @@ from jaxeos.runtime import calorics
 from jaxeos.runtime.evaluation import evaluated
 from jaxeos.runtime.stacks import Places, evaluated_together
 from jaxeos.solvers.task import Task
+from jaxeos.text.words import counted
 
 _Reason = Callable[[Status], str]
 
@@ -104,7 +105,8 @@ def _report(
     else:
         reasons = "; ".join(f"{np.sum(status == code)} × {reason(code)}" for code in codes)
         failed = np.sum(~has_values(status))
-        message = f"{name}: {failed} of {status.size} states are NaN{task.hint}. {reasons}"
+        states = f"of {counted(status.size, 'state')}"
+        message = f"{name}: {counted(failed, f'{states} is', f'{states} are')} NaN{task.hint}. {reasons}"
     warnings.warn(message, StateWarning, stacklevel=_first_level_outside())
 
 

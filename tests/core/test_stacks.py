@@ -56,7 +56,7 @@ def test_each_member_is_as_it_is_alone(names, T, exponent):
 
 
 def test_a_member_without_the_state_is_nan_and_spoils_no_gradient():
-    with pytest.warns(jaxeos.StateWarning, match="a stack of 4: 1 of 4 states are NaN.*above the critical point"):
+    with pytest.warns(jaxeos.StateWarning, match="a stack of 4: 1 of 4 states is NaN.*above the critical point"):
         assert MANY.state(T=360.0, q=0.0).ok.tolist() == [True, False, True, True]
     slopes = jax.grad(lambda T: jnp.nansum(MANY.state(T=T, q=0.0).p))(np.full(4, 360.0))
     expected = [PropsSI("d(P)/d(T)|sigma", "T", 360.0, "Q", 0, name) for name in np.array(MANY.names)[[0, 2, 3]]]

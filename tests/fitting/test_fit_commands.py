@@ -143,5 +143,5 @@ def test_check_writes_a_page_and_json(run, tmp_path):
     assert all(len(curve["T"]) > 20 for curve in document["curves"].values())
     assert all(verdict["holds"] for verdict in document["constraints"])
     page = Page(tmp_path / "check.html")
-    assert len(page.addresses) == 3
+    assert len(page.addresses) == 7
     assert "Ancillary equations" in page.text

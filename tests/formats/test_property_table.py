@@ -65,7 +65,7 @@ def test_saturation():
 
 
 def test_a_row_without_a_solution_stays_and_says_why():
-    with pytest.warns(jaxeos.StateWarning, match="1 of 3 rows are empty: 1 × above the critical point") as warned:
+    with pytest.warns(jaxeos.StateWarning, match="1 of 3 rows is empty: 1 × above the critical point") as warned:
         table = jaxeos.saturation_table(PROPANE, T=[85, 400, 300], columns=["rho"])
     assert len(warned) == 1
     assert table["status"].tolist() == ["out of range", "above critical", "ok"]

@@ -173,7 +173,7 @@ def test_other_spellings_give_the_same_fluid(read, text, options):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("FEQ ", "BWR ", "line 43: expected one number for the gas constant"),
+        ("FEQ ", "BWR ", "line 43: expected 1 number for the gas constant"),
         ("FEQ ", "ECS ", "line 22: .*corresponding states.*only Helmholtz and BWR"),
         ("#EOS", "#EOS\nPRT\n@EOS", "Peng-Robinson.*Choose one of FEQ with equation="),
         ("#EOS", "@EOS", "one line #EOS, and this has 0. Choose one of FEQ"),

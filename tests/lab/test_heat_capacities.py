@@ -124,7 +124,7 @@ def test_a_second_pass_at_nearly_the_same_temperatures_is_averaged():
     ("keep", "options", "message"),
     [
         (lambda r: (r.isochore != "100") | (r.T < 260), {}, "isochore 100 has 4 different temperatures"),
-        (lambda r: (r.isochore != "100") | (r.T == 300), {}, "isochore 100 has 1 different temperatures"),
+        (lambda r: (r.isochore != "100") | (r.T == 300), {}, "isochore 100 has 1 different temperature,"),
         (lambda r: r.rho < 150, {}, "needs 4 isochores .* only these reach it: 25, 50, 100"),
         (lambda r: r.rho > 200, {}, "the thinnest isochore, 230, is far from it"),
         (lambda r: r.rho > 0, {"T": [300, 500]}, "no cv at 500 K"),

@@ -131,7 +131,7 @@ def test_the_way_to_a_pole_is_marked_and_its_far_side_refused():
     """Nonane's free volume ends at a pressure that its equation of state allows."""
     nonane = jaxeos.fluid("nonane")
     state = nonane.state(T=230.0, p=[1e6, 7e7, 3e8])
-    with pytest.warns(jaxeos.StateWarning, match="1 of 3 states are NaN"):
+    with pytest.warns(jaxeos.StateWarning, match="1 of 3 states is NaN"):
         found = nonane.transport(state)
     assert state.status.tolist() == [Status.OK] * 3
     assert found.status.tolist() == [Status.OK, Status.OUT_OF_RANGE, Status.NO_TRANSPORT]

@@ -43,7 +43,9 @@ Context = dict[str, Any]
 def _environment() -> Environment:
     loader = PackageLoader("jaxeos.fitting.report")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters.update(digits=_digits, counted=counted, formulas=lambda text: Markup(as_html(text)), powers=_powers)
+    environment.filters.update(
+        digits=_digits, counted=counted, formulas=lambda text: Markup(as_html(text)), powers=_powers
+    )
     return environment
 
 

@@ -8,6 +8,7 @@ from itertools import takewhile
 
 from jaxeos.errors import FileError
 from jaxeos.text.unit_syntax import plain_text
+from jaxeos.text.words import counted
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[de][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _SECTION = re.compile(r"[#@][A-Z]{2,3}\b", re.IGNORECASE)
@@ -47,7 +48,7 @@ class Section:
         expected = len(_words(text)) if alone else count or len(values)
         if not values or len(values) != expected or not all(map(math.isfinite, values)):
             hint = "; write numbers with a decimal point" if re.search(r"\d,\d", text) else ""
-            wanted = "one number" if count == 1 else f"{count or 'some'} numbers"
+            wanted = counted(count, "number") if count else "some numbers"
             raise self.error(f"expected {wanted} for {what}, but found {text[:100]!r}{hint}")
         return values
 
