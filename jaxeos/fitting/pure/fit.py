@@ -68,7 +68,7 @@ class PureFit(Fit[Estimate, PureObjective, FitResult]):
         recipe, targets, start, search = self.recipe, self.targets, self.setup.estimate, self.setup.search
         choices: list[object] = [
             [start.free_names(), [[getattr(group, key, ()) for key in "dl"] for group in start.equation.residual]],
-            [targets.only_phase, targets.critical, targets.p_critical, targets.similarity is None],
+            [targets.only_phase, targets.critical, recipe.p_critical, targets.similarity is None],
             [astuple(grid.constraint) for grid in targets.grids[: self.declared]],
             [len(targets.grids) > self.declared, recipe.loss, recipe.max_terms, search == "select", search == "grow"],
         ]

@@ -14,15 +14,16 @@ from jaxeos.fitting.pure.anchors import AnchorGrid
 from jaxeos.fitting.pure.branches import states_of
 from jaxeos.fitting.pure.constraint_grid import Bounds, ConstraintGrid, apply_bounds
 from jaxeos.fitting.pure.estimate import Estimate
+from jaxeos.fitting.pure.fluid_constants import Constant
 from jaxeos.fitting.pure.predictions import Predictions, StatePoints, jacobian, predict
 from jaxeos.fitting.pure.shared_errors import Projection
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.weighting import LOSSES, shared_part
 
 # The critical isotherm is flat at the reducing point, and equally steep just to either side. Their uncertainties
-# are those of about 0.03 % in Tc, 1 % in ρc and 0.2 % in pc.
+# are those of about 0.03 % in Tc and 1 % in ρc.
 _BESIDE = 0.005
-_U_STIFFNESS, _U_STIFFNESS_SLOPE, _U_CRITICAL_PRESSURE = 5e-4, 2e-3, 2e-3
+_U_STIFFNESS, _U_STIFFNESS_SLOPE = 5e-4, 2e-3
 _DIAMETER_SLOPE, _U_DIAMETER = 0.85, 2e-3
 # The most by which corresponding states may raise the scatter above what the equation could reach without them.
 PRIOR_SHARE = 1.5
@@ -38,7 +39,7 @@ class Targets:
     observations: Observations
     only_phase: str | None
     critical: bool
-    p_critical: float | None
+    p_critical: Constant | None
     grids: Sequence[ConstraintGrid | AnchorGrid]
     similarity: tuple[StatePoints, Bounds] | None
     """The prior of corresponding states, if it is used."""
@@ -224,5 +225,6 @@ def _critical_conditions(targets: Targets) -> tuple[StatePoints, Bounds]:
     slope = 1 / (2 * _BESIDE * _U_STIFFNESS_SLOPE)
     rows = [[1 / _U_STIFFNESS, 0, 0, 0, 0], [0, -slope, slope, 0, 0]]
     if targets.p_critical:
-        rows.append([0, 0, 0, 1 / (targets.p_critical * _U_CRITICAL_PRESSURE), -1 / _U_CRITICAL_PRESSURE])
+        p, _, spread = targets.p_critical
+        rows.append([0, 0, 0, 1 / (p * spread), -1 / spread])
     return states, Bounds(np.array(rows)[:, :-1], np.array(rows)[:, -1])

@@ -20,6 +20,7 @@ from jaxeos.fitting.pure.constraint_grid import ConstraintGrid
 from jaxeos.fitting.pure.constraints import DEFAULT_CONSTRAINTS
 from jaxeos.fitting.pure.corresponding_states import corresponding_states
 from jaxeos.fitting.pure.estimate import Estimate
+from jaxeos.fitting.pure.fluid_constants import Constant, constants_of, describe_constants, stated_constants
 from jaxeos.fitting.pure.objective import Targets, rectilinear_diameter
 from jaxeos.fitting.pure.phase_labels import against_neighbours, evident_phase
 from jaxeos.fitting.pure.recipe import Recipe
@@ -52,19 +53,22 @@ class Setup:
     """The fluid that is being refitted or extended, if any."""
     notes: tuple[str, ...]
     labels: Labels
+    constants: dict[str, Constant]
+    """Of a new fluid."""
 
 
 def prepare(recipe: Recipe) -> Setup:
     start = recipe.start if isinstance(recipe.start, Fluid | None) else fluid(recipe.start)
-    original = start if recipe.molar_mass is None else None
+    original = start if recipe._refits_start() else None
     if start is not None and original is None and parameters_of(start):
         raise ArgumentError(
             "PC-SAFT has no terms to lend: leave out molar_mass, T_critical and rho_critical, and give the molar mass "
             "to jaxeos.pcsaft"
         )
-    constants = _constants(recipe, original)
-    _check_substance(recipe, original, constants.molar_mass)
     data = replace(recipe.data, weight=recipe.point_weights())
+    origins = {} if original else constants_of(recipe, data)
+    constants = _constants(recipe, original, origins)
+    _check_substance(recipe, original, constants.molar_mass)
     _check_scales(data, constants)
     observations, labels = _observations(recipe, data, constants, original)
     data = observations.data
@@ -99,8 +103,9 @@ def prepare(recipe: Recipe) -> Setup:
     similarity = corresponding_states(constants.molar_mass, recipe.novelty) if is_guided else None
     fits_rho_critical = critical and "rho_reducing" in estimate.priors
     diameter = rectilinear_diameter(constants.T_reducing, constants.rho_reducing) if fits_rho_critical else None
-    targets = Targets(observations, only_phase, critical, recipe.p_critical, grids, similarity, diameter)
-    return Setup(targets, search, estimate, original, notes, labels)
+    p_critical = origins.get("p_critical") or stated_constants(recipe).get("p_critical")
+    targets = Targets(observations, only_phase, critical, p_critical, grids, similarity, diameter)
+    return Setup(targets, search, estimate, original, (*describe_constants(origins), *notes), labels, origins)
 
 
 def _check_substance(recipe: Recipe, original: Fluid | None, molar_mass: float) -> None:
@@ -177,13 +182,13 @@ def _grids(
     return grids + [ConstraintGrid(constraint, surface) for constraint in DEFAULT_CONSTRAINTS * with_defaults]
 
 
-def _constants(recipe: Recipe, original: Fluid | None) -> FluidConstants:
+def _constants(recipe: Recipe, original: Fluid | None, origins: dict[str, Constant]) -> FluidConstants:
     if original is not None:
         if original.blend is not None:
             raise ArgumentError(f"{original.name} is a pseudo-pure blend, which cannot be refitted")
         R = recipe.gas_constant or original.gas_constant
         return FluidConstants(*map(float, (original.molar_mass, original.T_reducing, original.rho_reducing, R)))
-    molar_mass, T, rho = np.array([recipe.molar_mass, recipe.T_critical, recipe.rho_critical], dtype=float).tolist()
+    molar_mass, T, rho = (origins[name].value for name in ("molar_mass", "T_critical", "rho_critical"))
     return FluidConstants(molar_mass, T, rho / molar_mass, recipe.gas_constant or GAS_CONSTANT)
 
 

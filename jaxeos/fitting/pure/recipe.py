@@ -29,8 +29,9 @@ _FEWEST_POINTS = 5
 class Recipe(BaseRecipe[Measurements]):
     """The data, the fluid's constants and the choices of a fit, in SI per kilogram (see docs/recipes.md).
 
-    With `molar_mass`, `T_critical` and `rho_critical`, `start` lends only its terms. Without them it is the fluid
-    itself, to be refitted or extended. `uncertainty` is relative and by quantity, for points that state none;
+    With any of `molar_mass`, `T_critical` and `rho_critical`, `start` lends only its terms. Without them it is the
+    fluid itself, to be refitted or extended. A new fluid's missing constants come from its data or its `name`, or are
+    estimated. `uncertainty` is relative and by quantity, for points that state none;
     `weights` are by source. None means that the choice is made from the data. `validation` is compared with the
     result, and has no influence on it. `hold_out` repeats the fit without each group of points, and predicts it.
     """
@@ -70,7 +71,7 @@ class Recipe(BaseRecipe[Measurements]):
         super().__post_init__()
         if (count := np.count_nonzero(self.point_weights())) < _FEWEST_POINTS:
             raise DataError(f"a fit needs at least {_FEWEST_POINTS} points with a weight above zero; there are {count}")
-        if (self.extend or self.anchors) and self.molar_mass is not None:
+        if (self.extend or self.anchors) and not self._refits_start():
             raise ArgumentError(
                 "`extend` and anchors refer to the equation of `start` itself: name it, and leave out molar_mass, "
                 "T_critical and rho_critical"
@@ -86,13 +87,10 @@ class Recipe(BaseRecipe[Measurements]):
         check_size("anchors", len(self.anchors), MAX_ANCHORS)
         check_size("shared errors", len(self.data.shared), MAX_SHARED_ERRORS)
 
+    def _refits_start(self) -> bool:
+        return self.start is not None and (self.molar_mass, self.T_critical, self.rho_critical) == (None,) * 3
+
     def _check_constants(self) -> None:
-        required = ("molar_mass", "T_critical", "rho_critical")
-        missing = [name for name in required if getattr(self, name) is None]
-        if missing and (len(missing) < len(required) or self.start is None):
-            raise ArgumentError(
-                f"the fluid needs {' and '.join(missing)}; only a fit of `start` itself leaves out all three"
-            )
         plausible = {
             "molar_mass": (1e-3, 5, "kg/mol"),
             "T_critical": (1, 2e4, "K"),

@@ -201,7 +201,10 @@ def _of_both_phases(equation: Equation, T: Array, liquid: Array, vapor: Array, w
 
 def _gradients_of_both_phases(equation: Equation, *rows: Array) -> Array:
     def row(T: Array, liquid: Array, vapor: Array, whole: Array, position: Array) -> Array:
-        return _flat_gradient(lambda own, *rho: _of_both_phases(own, T, *rho, whole, position), equation, liquid, vapor)
+        def value(equation: Equation, liquid: Array, vapor: Array) -> Array:
+            return _of_both_phases(equation, T, liquid, vapor, whole, position)
+
+        return _flat_gradient(value, equation, liquid, vapor)
 
     return jax.vmap(row)(*rows)
 

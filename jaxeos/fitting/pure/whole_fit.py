@@ -35,7 +35,7 @@ class FluidFit:
             self.equation_fit = PureFit(
                 _for(of_equation, recipe, lambda **own: replace(recipe, validation=unseen, **own))
             )
-        elif recipe.molar_mass is not None:
+        elif not recipe._refits_start():
             raise DataError(
                 f"{' and '.join(recipe.data.counts)} cannot determine an equation of state: add densities or sound "
                 "speeds, or name the fluid as `start` and leave out molar_mass, T_critical and rho_critical"
