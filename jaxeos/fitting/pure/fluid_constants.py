@@ -46,7 +46,8 @@ def constants_of(recipe: Recipe, data: Measurements) -> dict[str, Constant]:
     if recipe.molar_mass and recipe.T_critical and recipe.rho_critical:
         return found
     formula = next((own.formula for own in compounds if own.molar_mass), formula_of(substance) if substance else "")
-    if not (molar_mass := recipe.molar_mass or Compound((), formula).molar_mass or (substance and substance.molar_mass)):
+    molar_mass = recipe.molar_mass or Compound((), formula).molar_mass or (substance and substance.molar_mass)
+    if not molar_mass:
         raise ArgumentError(
             'the fluid needs a molar_mass, such as "114.04 g/mol": no file gives a formula, and '
             + (f"{recipe.name!r} is no name that is known" if recipe.name else "the recipe gives no name")
