@@ -64,6 +64,8 @@ class Measurements:
     """The critical constants that the files report."""
     details: tuple[str, ...] = ()
     """The notes on each file, where `notes` only sums them up."""
+    publications: tuple[str, ...] = ()
+    """The sources that are known to be publications, as those of ThermoML files are."""
 
     def __post_init__(self) -> None:
         if np.shape(self.rho) != np.shape(self.value):
@@ -114,11 +116,8 @@ class Measurements:
             name: np.concatenate([part.shared.get(name, np.zeros(len(part))) for part in parts])
             for name in dict.fromkeys(name for part in parts for name in part.shared)
         }
-        notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-        compounds = tuple(dict.fromkeys(entry for part in parts for entry in part.compounds))
-        critical = tuple(dict.fromkeys(entry for part in parts for entry in part.critical))
-        details = tuple(dict.fromkeys(note for part in parts for note in part.details))
-        return cls(**arrays, notes=notes, details=details, shared=shared, compounds=compounds, critical=critical)
+        lists = {name: tuple(dict.fromkeys(own for part in parts for own in getattr(part, name))) for name in _LISTS}
+        return cls(**arrays, **lists, shared=shared)
 
     def __add__(self, other: "Measurements") -> "Measurements":
         return self.concatenate([self, other]) if isinstance(other, Measurements) else NotImplemented
@@ -152,8 +151,8 @@ class Measurements:
         return f"Measurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
 
 
-_OF_THE_SET = ("notes", "shared", "compounds", "critical", "details")
-_ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in _OF_THE_SET)
+_LISTS = ("notes", "compounds", "critical", "details", "publications")
+_ARRAYS = tuple(own.name for own in fields(Measurements) if own.name not in (*_LISTS, "shared"))
 
 
 def listing(data: Measurements) -> str:

@@ -40,6 +40,8 @@ class Quantity:
     """The power of the molar mass that takes the molar value to `unit`."""
     uncertainty: float
     """Relative, for points that state none. It is a first guess: a fit replaces it with the scatter that it finds."""
+    between_sources: float = 1e-2
+    """Relative: how far one publication's values typically lie from another's, beyond what they state."""
     size: Callable[[float], float] | None = None
     """Only for a quantity that passes through zero: its typical size, given the reducing density."""
     caloric: bool = False
@@ -70,6 +72,7 @@ def _at_saturation(name: str, phase: Literal["liquid", "vapor"], uncertainty: fl
         title=f"{own.title} of the saturated {words[-1]}",
         state=phase,
         uncertainty=uncertainty,
+        between_sources=2 * uncertainty,
         symbols=", ".join(f"{name} {sat}{word}" for word in words for sat in ("", "sat ")),
         names=", ".join(f"saturated {word} {own.title}" for word in words),
     )
@@ -79,13 +82,13 @@ def _at_saturation(name: str, phase: Literal["liquid", "vapor"], uncertainty: fl
 QUANTITIES = {
     "rho": Quantity(
         title="Density", property="rho", formula=lambda point, _: point.rho, state="pressure",
-        kind="density", unit="kg/m3", mass_power=1, uncertainty=5e-4,
+        kind="density", unit="kg/m3", mass_power=1, uncertainty=5e-4, between_sources=4e-4,
         symbols="rho, ρ, rho molar, rho mass, rho m, d",
         names="density, dens, mass density, molar density, amount density",
     ),
     "w": Quantity(
         title="Speed of sound", property="w", formula=_speed_of_sound, state="pressure",
-        kind="speed", unit="m/s", uncertainty=5e-4, caloric=True,
+        kind="speed", unit="m/s", uncertainty=5e-4, between_sources=2e-3, caloric=True,
         symbols="w, sos, c, u, v",
         names="speed of sound, sound speed, sound velocity, velocity of sound, ultrasonic velocity",
     ),
@@ -97,20 +100,20 @@ QUANTITIES = {
     ),
     "cv": Quantity(
         title="Isochoric heat capacity", property="cv", formula=lambda point, _: point.cv, state="pressure",
-        kind="entropy", unit="J/(kg K)", mass_power=-1, uncertainty=1e-2, caloric=True,
+        kind="entropy", unit="J/(kg K)", mass_power=-1, uncertainty=1e-2, between_sources=2e-2, caloric=True,
         symbols="cv, cvm, cv molar, cv mass",
         names="isochoric heat capacity, heat capacity at constant volume, isochoric specific heat",
     ),
     "p_sat": Quantity(
         title="Vapour pressure", property="p", formula=lambda point, _: point.p, state="vapor",
-        kind="pressure", unit="Pa", uncertainty=5e-4,
+        kind="pressure", unit="Pa", uncertainty=5e-4, between_sources=2e-3,
         symbols="psat, pvap, pv, ps, pσ",
         names="vapor pressure, vapour pressure, saturation pressure, saturated vapor pressure, "
               "saturated vapour pressure",
     ),
     "rho_liq": Quantity(
         title="Saturated liquid density", property="rho", formula=lambda point, _: point.rho, state="liquid",
-        kind="density", unit="kg/m3", mass_power=1, uncertainty=1e-3,
+        kind="density", unit="kg/m3", mass_power=1, uncertainty=1e-3, between_sources=1e-3,
         symbols="rho liq, rho liquid, rho l, rho sat liq, ρ liq, ρ l",
         names="saturated liquid density, sat liquid density, sat liq density",
     ),

@@ -20,7 +20,7 @@ from jaxeos.formats.fluid_file import read_json
 from jaxeos.text.output import write_file
 
 FORMAT = "jaxeos-checkpoint"
-VERSION = 2
+VERSION = 3
 _SECONDS_BETWEEN_WRITES = 5.0
 
 Estimate = TypeVar("Estimate")
@@ -82,7 +82,7 @@ class Checkpoint(Generic[Estimate]):
                 **self.stored(state.estimate),
                 "scatter": state.weights.scatter.tolist(),
                 "independence": np.asarray(state.weights.independence).tolist(),
-                "shared": state.weights.shared,
+                "source_spreads": np.asarray(state.weights.source_spreads).tolist(),
                 "widening": state.weights.widening,
                 "insistence": state.weights.penalty_levels,
             }
@@ -114,9 +114,13 @@ class Checkpoint(Generic[Estimate]):
 def _weights(document: Document, like: Weights) -> Weights:
     scatter = np.array(document["scatter"], float).reshape(like.scatter.shape)
     independence = np.broadcast_to(np.array(document.get("independence", 1.0), float), scatter.shape)
-    levels, shared = tuple(map(int, document["insistence"])), float(document["shared"])
+    # The `shared` of versions 1 and 2 stood for the same errors, whose size the next round estimates afresh.
+    spreads = np.broadcast_to(
+        np.array(document["source_spreads"] if document["version"] > 2 else 0, float), scatter.shape
+    )
+    levels = tuple(map(int, document["insistence"]))
     widening = float(document["widening"]) if document["version"] > 1 else 1.0
-    is_positive = (scatter > 0).all() and (independence > 0).all()
-    if not (is_positive and len(levels) == len(like.penalty_levels) and 0 <= shared <= 1 <= widening < math.inf):
+    is_positive = (scatter > 0).all() and (independence > 0).all() and (spreads >= 0).all()
+    if not (is_positive and len(levels) == len(like.penalty_levels) and 1 <= widening < math.inf):
         raise ValueError
-    return Weights(scatter, levels, shared, widening, independence)
+    return Weights(scatter, levels, spreads, widening, independence)

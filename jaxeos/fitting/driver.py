@@ -126,8 +126,11 @@ class Fit(ABC, Generic[Estimate, OwnObjective, Result]):
         """Estimate the scatter again; true if it has settled."""
         old, new = self.state.weights, objective.new_weights(trial, fitted=fitted)
         self.state = replace(self.state, weights=new)
-        change = np.quantile(np.abs(np.log(new.scatter / old.scatter)), 0.98)
-        return bool(max(change, abs(new.shared - old.shared)) < _SETTLED_SCATTER)
+        ratios = (
+            new.scatter / old.scatter,
+            np.sqrt(np.add(new.source_spreads, 1e-30) / np.add(old.source_spreads, 1e-30)),
+        )
+        return all(np.quantile(np.abs(np.log(own)), 0.98) < _SETTLED_SCATTER for own in ratios)
 
     def rounds(
         self, make: Callable[[], OwnObjective], count: int, tolerance: float, iterations: float = np.inf

@@ -8,7 +8,7 @@ import numpy as np
 from jaxeos.arrays import Floats
 from jaxeos.fitting.observations import Observations
 from jaxeos.fitting.optimizer import Problem, TrialPoint
-from jaxeos.fitting.weighting import Loss, scatter_factors, series_weights
+from jaxeos.fitting.weighting import Loss, scatter_factors
 
 
 class Weights(NamedTuple):
@@ -18,8 +18,8 @@ class Weights(NamedTuple):
     """A factor on each point's uncertainty."""
     penalty_levels: tuple[int, ...] = ()
     """How firm each constraint is."""
-    shared: float = 0.0
-    """The part of their variance that the points of a source have in common."""
+    source_spreads: Floats | float = 0.0
+    """The relative size of the error that each point has in common with its series."""
     widening: float = 1.0
     """A factor on the spread of the prior of corresponding states."""
     independence: Floats | float = 1.0
@@ -31,8 +31,7 @@ class Objective(Problem, ABC):
 
     def __init__(self, observations: Observations, weights: Weights, loss: Loss) -> None:
         self.observations, self.weights, self.count, self._loss = observations, weights, len(observations), loss
-        kept = weights.independence * series_weights(weights.shared, observations.series)
-        self.point_weights = observations.data.weight * kept
+        self.point_weights = observations.data.weight * weights.independence
 
     @abstractmethod
     def start(self) -> TrialPoint: ...

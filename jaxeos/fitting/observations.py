@@ -37,15 +37,18 @@ class Observations:
         for name, quantity in QUANTITIES.items():
             if quantity.size:
                 size[points.quantity == name] += quantity.size(rho_reducing)
+        self.sizes = size
         self.u = np.where(np.isnan(points.u), relative * size, points.u_independent * self.to_molar)
         self.shared = np.reshape([*points.shared.values()], (len(points.shared), len(data))).T * self.to_molar[:, None]
         self.stated = ~np.isnan(points.u) | np.isin(data.quantity, list(uncertainty))
 
-        # Points of one kind have a common scatter, and those of a kind and a source are a series.
-        kinds = _numbered(data.quantity)
+        # Points of one kind have a common scatter, and those of a kind and a source are a series. A group is
+        # the kinds that differ only in whether they state an uncertainty.
+        kinds = self.groups = _numbered(data.quantity)
         if isinstance(data, Measurements):  # a gas is measured otherwise than a liquid, even in one paper
-            is_gas = np.where(data.quantity == "rho", self.values < rho_reducing, data.phase == "vapor")
-            kinds = _numbered(4 * kinds + 2 * is_gas + self.stated)
+            self.is_gas = np.where(data.quantity == "rho", self.values < rho_reducing, data.phase == "vapor")
+            self.groups = _numbered(2 * kinds + self.is_gas)
+            kinds = _numbered(2 * self.groups + self.stated)
         else:  # a mixture starts from its components' equations, and so without gross errors but in solubilities
             self.linear = points.quantity != SOLUBILITY
         self.kinds, self.sources = kinds, _numbered(points.source)

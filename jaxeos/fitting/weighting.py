@@ -12,9 +12,8 @@ from jaxeos.fitting.observations import Observations, Values
 _SMALLEST_ESTIMATE = 0.01
 # A source's scatter is averaged with its quantity's as if that were this many more points.
 _POOLED_POINTS = 5.0
-# A series whose errors are all shared counts as this many points, and one whose deviations are smooth as this many.
-_INDEPENDENT_POINTS, _FEWEST_INDEPENDENT = 10, 5
-_FEWEST_SOURCES, _CHANCE_SHARE = 3, 0.3
+# A series whose deviations are smooth counts as at least this many points.
+_FEWEST_INDEPENDENT = 5
 _HUBER_SCALE, _CAUCHY_SCALE = 2.0, 3.0
 
 # Each residual's cost, and the cost's derivative in the squared residual; on NumPy's arrays or on JAX's.
@@ -66,34 +65,6 @@ def _scatter(residuals: Floats, leverage: Floats) -> tuple[float, float]:
     """The sum of squares, with outliers drawn in to three robust standard deviations, and the degrees of freedom."""
     limit = 3 * 1.4826 * np.median(np.abs(residuals))
     return float(np.sum(np.minimum(np.abs(residuals), limit) ** 2)), float(np.sum(1 - leverage))
-
-
-def shared_part(residuals: Floats, observations: Observations) -> float:
-    """The part of a typical source's variance that is an offset or a trend in T and p, rather than noise.
-
-    Only laboratories that measured the same quantity can show this up. With fewer than three it is taken as zero.
-    """
-    data, kinds, sources, parts = observations.data, observations.kinds, observations.sources, []
-    states = np.column_stack([data.T / 100, np.nan_to_num(data.p) / 1e7])
-    for kind in np.unique(kinds):
-        members = (kinds == kind) & np.isfinite(residuals)
-        series = [np.flatnonzero(members & (sources == source)) for source in np.unique(sources[members])]
-        for rows in series if len(series) >= _FEWEST_SOURCES else ():
-            if len(rows) > 4:
-                own = residuals[rows]
-                limit = 3 * 1.4826 * np.median(np.abs(own))
-                own, basis = np.clip(own, -limit, limit), np.column_stack([np.ones(len(rows)), states[rows]])
-                trend, _, rank, _ = np.linalg.lstsq(basis, own, rcond=1e-6)
-                noise = np.sum((own - basis @ trend) ** 2) / (len(rows) - rank)
-                parts.append(1 - noise / (np.mean(own**2) + 1e-300))
-    typical = float(np.median(parts)) if len(parts) >= _FEWEST_SOURCES else 0.0
-    return typical if typical > _CHANCE_SHARE else 0.0
-
-
-def series_weights(shared: float, series: np.ndarray) -> Floats:
-    """The weight that each point keeps, given its series' label: repeating a shared error adds no knowledge."""
-    sizes = np.bincount(series)[series]
-    return 1 / (1 + shared * np.maximum(sizes / _INDEPENDENT_POINTS - 1, 0))
 
 
 def neighbour_weights(residuals: Floats, series: np.ndarray) -> Floats:

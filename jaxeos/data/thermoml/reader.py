@@ -106,4 +106,4 @@ def _entries(points: list[MeasuredPoint], root: Element, name: str, subject: str
     entries = Measurements(**arrays, weight=np.ones(count), source=np.full(count, source), file=np.full(count, name))
     with within("", FileError):
         validated(entries, lambda index, _: f"{name}, line {points[index].row}")
-    return replace(entries, notes=tuple(dict.fromkeys(notes)), critical=critical)
+    return replace(entries, notes=tuple(dict.fromkeys(notes)), critical=critical, publications=(source,))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 from jaxeos.arrays import Floats
@@ -17,8 +18,9 @@ from jaxeos.fitting.pure.estimate import Estimate
 from jaxeos.fitting.pure.fluid_constants import Constant
 from jaxeos.fitting.pure.predictions import Predictions, StatePoints, jacobian, predict
 from jaxeos.fitting.pure.shared_errors import Projection
+from jaxeos.fitting.pure.source_errors import SourceErrors
 from jaxeos.fitting.pure.surface import TrialSurface
-from jaxeos.fitting.weighting import LOSSES, shared_part
+from jaxeos.fitting.weighting import LOSSES
 
 # The critical isotherm is flat at the reducing point, and equally steep just to either side. Their uncertainties
 # are those of about 0.03 % in Tc and 1 % in ρc.
@@ -37,6 +39,7 @@ class Targets:
     """All that an equation is fitted to."""
 
     observations: Observations
+    sources: SourceErrors
     only_phase: str | None
     critical: bool
     p_critical: Constant | None
@@ -50,14 +53,22 @@ class Targets:
 class PureObjective(Objective):
     """Its residuals are the data, the conditions, the shared errors and the priors.
 
-    A trial's context is its surface and its predictions. `explicit` is as for `states_of`.
+    A trial's context is its surface and its predictions. `explicit` is as for `states_of`. The error of a source
+    with no rival adds to the uncertainty, but should not move the equation: it counts only with `lone_sources`.
     """
 
     def __init__(
-        self, estimate: Estimate, targets: Targets, weights: Weights, *, loss: str, explicit: bool = False
+        self,
+        estimate: Estimate,
+        targets: Targets,
+        weights: Weights,
+        *,
+        loss: str,
+        explicit: bool = False,
+        lone_sources: bool = False,
     ) -> None:
         super().__init__(targets.observations, weights, LOSSES[loss])
-        self.estimate, self.targets = estimate, targets
+        self.estimate, self.targets, self.loss_name = estimate, targets, loss
         self.names, self._surface = estimate.free_names(), estimate.surface()
         measured = states_of(self.observations, self._surface, targets.only_phase, explicit=explicit)
         self._explicit = (measured.name == "p") & (self.observations.names == "rho")
@@ -82,10 +93,13 @@ class PureObjective(Objective):
         self._bound_ends = np.cumsum([len(part.offset) for part in parts], dtype=int)
         self._bounds = _stacked(parts)
 
-        effects = targets.observations.shared / (targets.observations.u * weights.scatter)[:, None]
+        sources, self._spreads = targets.sources, np.broadcast_to(weights.source_spreads, self.count)
+        of_sources, self._series = sources.effects(self._spreads, sources.compared | (sources.published & lone_sources))
+        effects = sparse.hstack([sparse.csr_array(self.observations.shared), of_sources])
+        effects = sparse.csr_array(effects / (self.observations.u * weights.scatter)[:, None])
         self.projection = Projection(effects, self._uncorrected(self._predicted)[0], self.point_weights, self._loss)
         first = self.count + len(self._conditions.offset)
-        self.shared_rows = slice(first, first + effects.shape[1])
+        self.shared_rows = slice(first, first + self.projection.count)
         self.similarity_rows = slice(first - (len(targets.similarity[0]) if targets.similarity else 0), first)
 
     def _uncorrected(self, predicted: Predictions) -> tuple[Floats, Floats]:
@@ -165,16 +179,31 @@ class PureObjective(Objective):
 
     def new_weights(self, trial: TrialPoint, *, fitted: bool = True) -> Weights:
         if not fitted:
-            scatter = self.scatter(trial.residuals)
-        else:
-            linearized = self.linearized(trial)
-            scatter = self.scatter(trial.residuals, leverages(linearized[0]))
-            if self.targets.similarity:
-                # What the prior keeps the equation from fitting is no scatter. Taken for that, it would cost the data
-                # their weight, and the prior would then keep the equation further from them still.
-                scatter = np.minimum(scatter, PRIOR_SHARE * self.scatter(*self.without_similarity(trial, *linearized)))
-        shared = shared_part(self.in_uncertainties(trial.residuals), self.observations)
-        return self.weights._replace(scatter=scatter, shared=shared)
+            return self.weights._replace(scatter=self.scatter(trial.residuals))
+        linearized = self.linearized(trial)
+        leverage = leverages(linearized[0])
+        scatter = self.scatter(trial.residuals, leverage)
+        if self.targets.similarity:
+            # What the prior keeps the equation from fitting is no scatter. Taken for that, it would cost the data
+            # their weight, and the prior would then keep the equation further from them still.
+            scatter = np.minimum(scatter, PRIOR_SHARE * self.scatter(*self.without_similarity(trial, *linearized)))
+        return self.weights._replace(scatter=scatter, source_spreads=self.source_spreads(trial, leverage, scatter)[0])
+
+    def scatter(self, residuals: Floats, leverage: Floats | None = None) -> Floats:
+        if leverage is not None:
+            leverage = np.minimum(leverage[: self.count] + self.projection.leverages(), 1.0)
+        return np.maximum(super().scatter(residuals, leverage), self.targets.sources.least_scatter)
+
+    def source_spreads(self, trial: TrialPoint, leverage: Floats, scatter: Floats) -> tuple[Floats, Floats]:
+        """As `SourceErrors.spreads`, from the offsets that this trial finds."""
+        own = self.observations.shared.shape[1] + np.arange(len(self._series))
+        variances = (np.diag(self.projection.covariance) + leverage[self.shared_rows])[own]
+        offsets = trial.residuals[self.shared_rows][own]
+        return self.targets.sources.spreads(scatter, self._spreads, self._series, offsets, np.clip(1 - variances, 0, 1))
+
+    def corrections(self, trial: TrialPoint) -> Floats:
+        """What the shared errors and those of the sources add to each molar value."""
+        return self.projection.changes(trial.residuals[self.shared_rows]) * self.observations.u * self.weights.scatter
 
     def without_similarity(self, trial: TrialPoint, matrix: Floats, weighted: Floats) -> tuple[Floats, Floats]:
         """The points' residuals and leverages if corresponding states were dropped from the `linearized` problem."""

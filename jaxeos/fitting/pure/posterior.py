@@ -27,7 +27,17 @@ class Posterior:
         self.objective, self.trial, self.data = objective, trial, objective.observations.data
         self.surface: TrialSurface = trial.context[0]
         self.predicted = Predictions(*(column[: objective.count] for column in trial.context[1]))
-        self.factor = objective.covariance_factor(trial)
+        self._widest = objective, trial
+        if (objective.targets.sources.published & ~objective.targets.sources.compared).any():
+            wider = PureObjective(
+                objective.estimate_at(trial),
+                objective.targets,
+                objective.weights,
+                loss=objective.loss_name,
+                lone_sources=True,
+            )
+            self._widest = wider, wider.start()
+        self.factor = self._widest[0].covariance_factor(self._widest[1])
 
     def coefficients(self) -> tuple[Coefficient, ...]:
         objective, x = self.objective, self.trial.x

@@ -69,7 +69,7 @@ def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, n
             *_weighting_notes(objective),
         ),
         shared_errors=posterior.shared_errors(),
-        corrections=observations.shared @ trial.residuals[objective.shared_rows] / observations.to_molar,
+        corrections=objective.corrections(trial) / observations.to_molar,
         changes={} if original is None else dict(_changes(TrialSurface(original), posterior)),
     )
     if recipe.validation is not None:
@@ -128,11 +128,6 @@ def _weighting_notes(objective: PureObjective) -> Iterator[str]:
         yield (
             f"The prior of corresponding states was widened {widening:.2g}-fold to admit the data, "
             "as is usual for a polar fluid or for estimated critical constants."
-        )
-    if shared := objective.weights.shared:
-        yield (
-            f"In a typical source {100 * shared:.0f} % of the squared deviation is an offset or a trend, not noise, "
-            "so long series count for fewer points than they have."
         )
 
 

@@ -24,6 +24,7 @@ from jaxeos.fitting.pure.fluid_constants import Constant, constants_of, describe
 from jaxeos.fitting.pure.objective import Targets, rectilinear_diameter
 from jaxeos.fitting.pure.phase_labels import against_neighbours, evident_phase
 from jaxeos.fitting.pure.recipe import Recipe
+from jaxeos.fitting.pure.source_errors import SourceErrors
 from jaxeos.fitting.pure.starting import FluidConstants, first_estimate, guess_ideal_gas, has_caloric_data, phase_of
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.recipe import MAX_FREE, check_size
@@ -104,7 +105,9 @@ def prepare(recipe: Recipe) -> Setup:
     fits_rho_critical = critical and "rho_reducing" in estimate.priors
     diameter = rectilinear_diameter(constants.T_reducing, constants.rho_reducing) if fits_rho_critical else None
     p_critical = origins.get("p_critical") or stated_constants(recipe).get("p_critical")
-    targets = Targets(observations, only_phase, critical, p_critical, grids, similarity, diameter)
+    targets = Targets(
+        observations, SourceErrors(observations), only_phase, critical, p_critical, grids, similarity, diameter
+    )
     return Setup(targets, search, estimate, original, (*describe_constants(origins), *notes), labels, origins)
 
 
