@@ -62,7 +62,9 @@ class PureFit(Fit[Estimate, PureObjective, FitResult]):
         return replace(self.state.estimate, equation=trial.context[0].equation)
 
     def result(self, objective: PureObjective, trial: TrialPoint, notes: Sequence[str]) -> FitResult:
-        return fit_result(self.recipe, self.setup, Posterior(objective, trial), self.state.steps, notes)
+        return fit_result(
+            self.recipe, self.setup, Posterior(objective, trial, self.setup.constants), self.state.steps, notes
+        )
 
     def checkpoint(self, path: Path) -> Checkpoint[Estimate]:
         recipe, targets, start, search = self.recipe, self.targets, self.setup.estimate, self.setup.search

@@ -29,9 +29,6 @@ _U_STIFFNESS, _U_STIFFNESS_SLOPE = 5e-4, 2e-3
 _DIAMETER_SLOPE, _U_DIAMETER = 0.85, 2e-3
 # The most by which corresponding states may raise the scatter above what the equation could reach without them.
 PRIOR_SHARE = 1.5
-# Borrowed terms never have quite the form of the truth. Fits to data generated from other equations (R125, ethane,
-# benzene) missed it by about this multiple of the uncertainty that their noise explains.
-_FORM_ALLOWANCE = 1.3
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class PureObjective(Objective):
         lone_sources: bool = False,
     ) -> None:
         super().__init__(targets.observations, weights, LOSSES[loss])
-        self.estimate, self.targets, self.loss_name = estimate, targets, loss
+        self.estimate, self.targets, self._loss_name = estimate, targets, loss
         self.names, self._surface = estimate.free_names(), estimate.surface()
         measured = states_of(self.observations, self._surface, targets.only_phase, explicit=explicit)
         self._explicit = (measured.name == "p") & (self.observations.names == "rho")
@@ -126,6 +123,11 @@ class PureObjective(Objective):
     def estimate_at(self, trial: TrialPoint) -> Estimate:
         return replace(self.estimate, equation=trial.context[0].equation)
 
+    def with_lone_sources(self, trial: TrialPoint) -> "PureObjective":
+        return PureObjective(
+            self.estimate_at(trial), self.targets, self.weights, loss=self._loss_name, lone_sources=True
+        )
+
     def evaluate(self, x: Floats, near: TrialPoint) -> TrialPoint:
         surface = self._surface.moved(self.to_values(x))
         return self._trial(x, surface, predict(surface, self._states, near.context[1]))
@@ -170,8 +172,7 @@ class PureObjective(Objective):
 
     def covariance_factor(self, trial: TrialPoint) -> Floats:
         """Of the coefficients, not of their logarithms."""
-        allowance = _FORM_ALLOWANCE if self.targets.similarity else 1.0
-        return allowance * self.value_slopes(trial.x)[:, None] * super().covariance_factor(trial)
+        return self.value_slopes(trial.x)[:, None] * super().covariance_factor(trial)
 
     def penalties(self, trial: TrialPoint) -> list[float]:
         """What each constraint adds to the cost."""

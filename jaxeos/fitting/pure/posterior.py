@@ -1,5 +1,7 @@
 """What the covariance of a pure fluid's fit implies for its coefficients, its properties and its shared errors."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from jaxeos.arrays import Floats, Indices, Mask
@@ -10,6 +12,8 @@ from jaxeos.fitting.optimizer import TrialPoint
 from jaxeos.fitting.parameters import field_of
 from jaxeos.fitting.pure.branches import states_of
 from jaxeos.fitting.pure.estimate import LINEAR_FIELDS
+from jaxeos.fitting.pure.fluid_constants import Constant
+from jaxeos.fitting.pure.form_allowance import with_allowance
 from jaxeos.fitting.pure.objective import PureObjective
 from jaxeos.fitting.pure.predictions import Predictions, StatePoints, jacobian, predict
 from jaxeos.fitting.pure.shared_errors import SharedError
@@ -17,27 +21,42 @@ from jaxeos.fitting.pure.starting import has_caloric_data
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.uncertainty import Coefficient, coefficients
 
-_SAMPLED_STATES = 1000
+_SAMPLED_STATES, _STATES_OF_INTEREST = 1000, 200
 
 
 class Posterior:
     """The minimum of an objective, with its covariance `factor` and what it predicts for the data."""
 
-    def __init__(self, objective: PureObjective, trial: TrialPoint) -> None:
+    def __init__(self, objective: PureObjective, trial: TrialPoint, constants: Mapping[str, Constant]) -> None:
         self.objective, self.trial, self.data = objective, trial, objective.observations.data
         self.surface: TrialSurface = trial.context[0]
         self.predicted = Predictions(*(column[: objective.count] for column in trial.context[1]))
-        self._widest = objective, trial
-        if (objective.targets.sources.published & ~objective.targets.sources.compared).any():
-            wider = PureObjective(
-                objective.estimate_at(trial),
-                objective.targets,
-                objective.weights,
-                loss=objective.loss_name,
-                lone_sources=True,
-            )
-            self._widest = wider, wider.start()
-        self.factor = self._widest[0].covariance_factor(self._widest[1])
+        targets = objective.targets
+        if (targets.sources.published & ~targets.sources.compared).any():
+            objective = objective.with_lone_sources(trial)
+            trial = objective.start()
+        self.factor = objective.covariance_factor(trial)
+        if targets.similarity:
+            held = {"T_reducing": constants.get("T_critical"), "rho_reducing": constants.get("rho_critical")}
+            doubts = {
+                name: own.spread * getattr(self.surface, name)
+                for name, own in held.items()
+                if own and own.spread and name not in objective.names
+            }
+            self.factor = with_allowance(self.factor, objective, trial, self._states_of_interest(), doubts)
+
+    def _states_of_interest(self) -> StatePoints:
+        """Every property at the data's states and at saturation, and the states of the prior for all the rest."""
+        found, targets = self.predicted, self.objective.targets
+        rows = sampled(np.isfinite(found.value) & (found.rho > 0) & (self.data.weight > 0), _STATES_OF_INTEREST)
+        T, rho = found.T[rows], found.rho[rows]
+        names = np.array([QUANTITIES[name].property for name in OF_EQUATION_AT_P])[:, None]
+        parts = [StatePoints.of(names, "pressure", T=T, p=self.surface.value("p", T, rho), rho=rho)]
+        if not targets.only_phase and (cold := T[T < 0.98 * self.surface.T_reducing]).size:
+            line = np.linspace(cold.min(), cold.max(), 12)
+            parts += [StatePoints.of(np.vstack([names, ["p"]]), "saturation", T=line, phase="vapor")]
+            parts += [StatePoints.of(names, "saturation", T=line, phase="liquid")]
+        return StatePoints.join([*parts, *([targets.similarity[0]] if targets.similarity else [])])
 
     def coefficients(self) -> tuple[Coefficient, ...]:
         objective, x = self.objective, self.trial.x
@@ -77,7 +96,7 @@ class Posterior:
         return tuple(map(SharedError, names, trial.residuals[rows].tolist(), errors.tolist()))
 
 
-def sampled(states: Mask) -> Indices:
+def sampled(states: Mask, most: int = _SAMPLED_STATES) -> Indices:
     """The positions of these states, thinned out evenly if they are many."""
     rows = np.flatnonzero(states)
-    return rows[:: len(rows) // _SAMPLED_STATES + 1]
+    return rows[:: len(rows) // most + 1]

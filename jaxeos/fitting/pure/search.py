@@ -1,6 +1,6 @@
 """Choosing terms from a bank by cross-validated error, on the problem linearised at the current equation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -12,6 +12,7 @@ from jaxeos.fitting.optimizer import TrialPoint
 from jaxeos.fitting.parameters import field_of
 from jaxeos.fitting.pure.estimate import Estimate, SearchStep, Term
 from jaxeos.fitting.pure.objective import PureObjective
+from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.weighting import LOSSES
 from jaxeos.solvers.subsets import Regression, Subset, cross_validate, left_out
 
@@ -84,14 +85,19 @@ def errors_of(objective: PureObjective, trial: TrialPoint) -> tuple[float, float
 
 def bank_slopes(objective: PureObjective, trial: TrialPoint, bank: Sequence[Term]) -> Floats:
     """The derivative of each of the objective's predictions in the factor of each term, were it added."""
-    estimate = objective.estimate_at(trial).only([])
+    return term_slopes(objective.estimate_at(trial), bank, lambda surface: objective.prediction_slopes(surface, trial))
+
+
+def term_slopes(estimate: Estimate, bank: Sequence[Term], slopes_of: Callable[[TrialSurface], Floats]) -> Floats:
+    """`slopes_of` the factors of these terms, which are added with a factor of zero, as many at a time as fit a table."""
+    estimate = estimate.only([])
     count = estimate.term_count()
     spare = next((rows - count for rows in (TABLE_ROWS, _LARGE_TABLE_ROWS) if rows >= count + 2), len(bank))
     columns = []
     for first in range(0, len(bank), spare):
         extended, added = estimate.with_terms(bank[first : first + spare])
         order = [extended.free_names().index(name) for name in added]
-        columns.append(objective.prediction_slopes(extended.surface(), trial)[:, order])
+        columns.append(slopes_of(extended.surface())[:, order])
     return np.hstack(columns)
 
 

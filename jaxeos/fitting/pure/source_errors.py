@@ -58,6 +58,9 @@ class SourceErrors:
         self._usual = looked_up("between_sources", data.quantity) * of_gas
         # A publication's stated uncertainty is mostly that of its calibrations.
         self._stated = self._medians(np.where(self.published & observations.stated, observations.u / self.scale, 0.0))
+        self._trends = np.array(
+            [self._from_overlap(data.T) / _T_SPAN, self._from_overlap(np.nan_to_num(data.p)) / _P_SPAN]
+        )
         self.least_scatter = np.where(self.published, _FINEST * self._usual * self.scale / observations.u, 0.0)
 
     def effects(self, spreads: Floats, rows: Mask) -> Effects:
@@ -65,12 +68,7 @@ class SourceErrors:
         data, index = self._observations.data, np.flatnonzero(rows & (spreads > 0))
         series, column = np.unique(self._series[index], return_inverse=True)
         size, blocks = (spreads * self.scale)[index], []
-        for shape in (None, data.T[index] / _T_SPAN, np.nan_to_num(data.p[index]) / _P_SPAN):
-            own = (
-                np.ones(len(index))
-                if shape is None
-                else shape - (np.bincount(column, shape) / np.bincount(column))[column]
-            )
+        for own in (np.ones(len(index)), *self._trends[:, index]):
             matters = np.bincount(column, np.abs(own) > _NO_TREND, minlength=len(series)) > 0
             blocks.append(sparse.csr_array((size * own, (index, column)), shape=(len(data), len(series)))[:, matters])
         return Effects(sparse.hstack(blocks, format="csr"), series)
@@ -103,6 +101,16 @@ class SourceErrors:
             typical = np.sqrt(squares / (np.bincount(groups, share * shown) + _EXPECTED_SOURCES))
         applies = self.compared | self.published
         return applies * np.sqrt(tail * usual)[self._series], applies * typical[self._groups]
+
+    def _from_overlap(self, values: Floats) -> Floats:
+        """Counted from where each series comes nearest to most others. Only there can its offset be told."""
+        count = len(self._first)
+        low, high = np.full(count, np.inf), np.full(count, -np.inf)
+        np.minimum.at(low, self._series, values)
+        np.maximum.at(high, self._series, values)
+        groups, middles = self._groups[self._first], self._medians(values)
+        common = np.array([np.quantile(middles[groups == own], 0.5, method="lower") for own in range(groups.max() + 1)])
+        return values - np.clip(common[groups], low, high)[self._series]
 
     def _medians(self, values: Floats) -> Floats:
         """For each series."""
