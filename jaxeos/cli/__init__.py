@@ -23,6 +23,7 @@ _COMMANDS = (
     writing.convert,
     writing.coefficients,
     fitting.fit,
+    fitting.fit_all,
     measurements.compare,
     measurements.contents,
     fitting.check,

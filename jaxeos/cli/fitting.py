@@ -1,4 +1,4 @@
-"""The commands `fit` and `check`."""
+"""The commands `fit`, `fit-all` and `check`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -13,7 +13,7 @@ from jaxeos.errors import FileError
 if TYPE_CHECKING:
     from jaxeos.fitting.driver import Progress
 
-CHECKPOINT, FAILED_REPORT = "checkpoint.json", "unconverged.html"
+CHECKPOINT = "checkpoint.json"
 
 
 def fit(
@@ -29,9 +29,8 @@ def fit(
     """Fit an equation of state to measurements. Run it again to resume after an interruption."""
     from jaxeos import fitting
     from jaxeos.data.mixture_set import points_of
-    from jaxeos.fitting.report.files import REPORTS
-    from jaxeos.fitting.report.pages import fit_page
-    from jaxeos.text.output import check_writable, write_file
+    from jaxeos.fitting.report.files import FAILED_REPORT, REPORTS, save_failure
+    from jaxeos.text.output import check_writable
 
     out = out or recipe.parent / "out"
     study = fitting.read_recipe(recipe)
@@ -50,8 +49,7 @@ def fit(
         try:
             result = fitting.fit(study, checkpoint=out / CHECKPOINT, progress=display)
         except fitting.FitFailed as failure:
-            write_file(out / FAILED_REPORT, fit_page(failure.result))
-            failure.args = (f"{failure}. No fluid was written; {out / FAILED_REPORT} shows where the fit stopped",)
+            save_failure(failure, out)
             raise
         display.show("writing the report")
         fitting.save_fit(result, out)
@@ -68,6 +66,25 @@ def fit(
             print_statistics(result.validation.statistics(source=source))
     remark("warning", result.warnings)
     typer.echo(f"wrote {', '.join(str(out / name) for name in outputs)}")
+
+
+def fit_all(
+    paths: Annotated[list[Path], typer.Argument(help="Folders or files of measurements, on any compounds.")],
+    out: Annotated[Path, typer.Option(help="The folder for results.csv, and for a folder of each compound's fit.")],
+    min_points: Annotated[int, typer.Option(min=5, help="Leave out the compounds with fewer points.")] = 30,
+) -> None:
+    """Fit an equation to each compound that has enough measurements, and write a table of the results."""
+    from jaxeos.fitting import batch
+
+    holdings, notes = batch.fittable(paths, min_points)
+    remark("note", notes)
+    failures = 0
+    for number, (holding, outcome) in enumerate(zip(holdings, batch.fit_each(holdings, paths, out), strict=True), 1):
+        failures += bool(outcome.failure)
+        typer.echo(printable(f"{number}/{len(holdings)} {holding.name}: {outcome.failure or 'fitted'}"))
+    typer.echo(f"fitted {len(holdings) - failures} of {len(holdings)}; wrote {out / batch.TABLE}")
+    if failures == len(holdings):
+        raise typer.Exit(1)
 
 
 def check(
@@ -96,6 +113,8 @@ def check(
             {
                 "critical_point": critical,
                 "curves": {name: {key: x.tolist() for key, x in curve._asdict().items()} for name, curve in curves},
+                "passes": assessment.passes,
+                "in_range": [asdict(verdict) for verdict in assessment.in_range],
                 "constraints": [asdict(verdict) for verdict in assessment.constraints],
                 "ancillaries": {name: asdict(ancillary) for name, ancillary in assessment.ancillaries.items()},
             }
@@ -108,10 +127,11 @@ def check(
         found = f"{curve.T[0]:.5g} K at zero density, up to {curve.p.max() / 1e6:.4g} MPa" if len(curve.T) else "absent"
         lines.append(f"{name.replace('_', ' ')}: {found}")
     lines += [f"ancillary {name}: within {own.max_percent:.2g} %" for name, own in assessment.ancillaries.items()]
-    for verdict in assessment.constraints:
-        lines.append(
-            f"holds  {verdict.description}" if verdict.holds else f"FAILS  {verdict.description}: {verdict.detail}"
-        )
+    for title, verdicts in (("in the stated range:", assessment.in_range), ("and beyond:", assessment.constraints)):
+        lines += [title] * bool(verdicts)
+        lines += [
+            f"holds  {own.description}" if own.holds else f"FAILS  {own.description}: {own.detail}" for own in verdicts
+        ]
     lines.append(
         f"wrote {out}" if out else "--out FILE.html plots these, the virials, cv and the phase identification parameter"
     )

@@ -96,7 +96,7 @@ class Harvest(Generic[Data]):
         # Without a DOI, these may be two papers of one author and year.
         data, source = data[is_new[: len(data)]], f"{source} ({entry.path.stem})"
         critical = tuple(value._replace(source=source) for value in points.critical)
-        return with_points(data, source=np.full(len(data), source), critical=critical)
+        return with_points(data, source=np.full(len(data), source), critical=critical, publications=(source,))
 
 
 def _keys(data: Measurements | MixtureMeasurements) -> list[Hashable]:

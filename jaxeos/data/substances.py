@@ -36,6 +36,10 @@ def formula_mass(formula: str) -> float | None:
     return 1e-3 * sum(_atomic_weights()[element] * count for element, count in _atoms(formula).items()) or None
 
 
+def atom_count(formula: str) -> float:
+    return sum(_atoms(formula).values())
+
+
 def same_mass(first: float | None, second: float | None) -> bool:
     return bool(first and second and abs(first / second - 1) <= _MOLAR_MASS_TOLERANCE)
 

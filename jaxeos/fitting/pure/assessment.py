@@ -12,6 +12,7 @@ from jaxeos.errors import Error
 from jaxeos.fitting.pure.constraint_grid import ConstraintCheck, ConstraintGrid
 from jaxeos.fitting.pure.constraints import DEFAULT_CONSTRAINTS, Constraint
 from jaxeos.fitting.pure.predictions import StatePoints, predict
+from jaxeos.fitting.pure.soundness import range_checks
 from jaxeos.fitting.pure.surface import CURVES, TrialSurface
 from jaxeos.formats.ancillaries import Ancillary, fit_ancillaries
 from jaxeos.properties.state import State
@@ -37,10 +38,17 @@ class Assessment:
     constraints: tuple[ConstraintCheck, ...]
     ancillaries: dict[str, Ancillary]
     notes: tuple[str, ...]
+    in_range: tuple[ConstraintCheck, ...] = ()
+    """What must hold within the stated range. The `constraints` reach far beyond it."""
+
+    @property
+    def passes(self) -> bool:
+        """Whether the equation is sound in its stated range."""
+        return all(verdict.holds for verdict in self.in_range)
 
 
 def check(fluid: Fluid, *, constraints: Sequence[Constraint] | None = None) -> Assessment:
-    """The characteristic curves, the ancillary equations, and which constraints hold: by default, the default set."""
+    """Whether the equation is sound in its range, its curves and ancillaries, and which constraints hold."""
     surface, phase = TrialSurface(fluid), fluid.limits.phase
     if constraints is None:
         constraints = () if phase else DEFAULT_CONSTRAINTS
@@ -50,16 +58,15 @@ def check(fluid: Fluid, *, constraints: Sequence[Constraint] | None = None) -> A
     )
     if phase:
         note = f"This is an equation of the {phase} alone: it has no critical point, saturation or ideal curves."
-        return Assessment(fluid, None, {}, verdicts, {}, (note,))
+        return Assessment(fluid, None, {}, verdicts, {}, (note,), range_checks(fluid))
     critical, ancillaries, notes = None, {}, []
     try:
         critical = fluid.critical_point()
         ancillaries = fit_ancillaries(fluid)
     except Error as error:
         notes.append(f"{error}.")
-    return Assessment(
-        fluid, critical, {name: _curve(surface, name) for name in CURVES}, verdicts, ancillaries, tuple(notes)
-    )
+    curves = {name: _curve(surface, name) for name in CURVES}
+    return Assessment(fluid, critical, curves, verdicts, ancillaries, tuple(notes), range_checks(fluid))
 
 
 def _curve(surface: TrialSurface, name: str) -> CharacteristicCurve:

@@ -21,7 +21,7 @@ _HIGHEST_LIQUID = 0.9
 
 
 def estimated_critical_point(
-    data: Measurements, molar_mass: float, atom_count: int, known: Mapping[str, tuple[float, float]]
+    data: Measurements, molar_mass: float, atom_count: float, known: Mapping[str, tuple[float, float]]
 ) -> dict[str, tuple[float, float]]:
     """`T_critical` and `rho_critical`, each with its relative uncertainty, as in `known`. `atom_count` may be zero."""
     from chemicals import COSTALD, Ambrose_Walton

@@ -9,7 +9,8 @@ from jaxeos import bundled
 from jaxeos.catalog.fluids import fluid
 from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import CRITICAL, SATURATED, Measurements
-from jaxeos.data.substances import atoms, formula_of, identify
+from jaxeos.data.measurements import identity_among
+from jaxeos.data.substances import atom_count, same_mass
 from jaxeos.errors import ArgumentError
 from jaxeos.fitting.pure.critical_estimate import estimated_critical_point
 from jaxeos.fitting.pure.recipe import Recipe
@@ -38,25 +39,22 @@ class Constant(NamedTuple):
 
 def constants_of(recipe: Recipe, data: Measurements) -> dict[str, Constant]:
     """`molar_mass`, `T_critical` and `rho_critical`; and `p_critical` if it is more than an estimate."""
-    compounds = [*(compound for _, compound in data.compounds), Compound((recipe.name or "",))]
-    substance = next(
-        filter(None, (identify(own.names, recipe.molar_mass or own.molar_mass) for own in compounds)), None
-    )
     found = stated_constants(recipe)
     if recipe.molar_mass and recipe.T_critical and recipe.rho_critical:
         return found
-    formula = next((own.formula for own in compounds if own.molar_mass), formula_of(substance) if substance else "")
-    molar_mass = recipe.molar_mass or Compound((), formula).molar_mass or (substance and substance.molar_mass)
-    if not molar_mass:
+    of_name, cas, formula = identity_among([*(own for _, own in data.compounds), Compound((recipe.name or "",))])
+    if not (molar_mass := recipe.molar_mass or of_name):
         raise ArgumentError(
             'the fluid needs a molar_mass, such as "114.04 g/mol": no file gives a formula, and '
             + (f"{recipe.name!r} is no name that is known" if recipe.name else "the recipe gives no name")
         )
+    if not same_mass(molar_mass, of_name):  # the name is only a label
+        cas, formula = None, ""
     found.setdefault("molar_mass", Constant(molar_mass, f"from the formula {formula}".strip()))
     data = data[data.weight > 0]
     found = dict(_measured(data)) | found
-    if substance and not found.keys() >= {"T_critical", "rho_critical"}:
-        tabled = dict(_looked_up(substance.cas, molar_mass))
+    if cas and not found.keys() >= {"T_critical", "rho_critical"}:
+        tabled = dict(_looked_up(cas, molar_mass))
         # A liquid that was measured above a table's critical temperature refutes that table.
         hottest = data.T[np.isin(data.quantity, SATURATED)].max(initial=0)
         if "T_critical" not in tabled or tabled["T_critical"].value > 0.998 * hottest:
@@ -65,7 +63,7 @@ def constants_of(recipe: Recipe, data: Measurements) -> dict[str, Constant]:
     if sure.keys() >= {"T_critical", "rho_critical"}:
         return sure
     known = {name: (found[name].value, found[name].spread) for name in CRITICAL if name in found}
-    estimates = estimated_critical_point(data, molar_mass, sum(atoms(formula).values()), known)
+    estimates = estimated_critical_point(data, molar_mass, atom_count(formula), known)
     return {name: Constant(value, ESTIMATED, spread) for name, (value, spread) in estimates.items()} | sure
 
 

@@ -20,8 +20,9 @@ from jaxeos.fitting.pure.search import WIDE_BANK, term_slopes
 from jaxeos.fitting.pure.surface import TrialSurface
 
 _ABSENT = WIDE_BANK[::2]
-# Each absent term alone would move the equation by this many standard deviations of corresponding states.
-_SIZE = 1.0
+# Each absent term alone could move the equation by this many standard deviations of corresponding states. It is
+# large, since a term comes with others that cancel most of it. Between 3 and 10 the result changes by a tenth.
+_SIZE = 10.0
 _RIDGE = 0.1
 
 
@@ -62,8 +63,4 @@ def with_allowance(
     ridge = _RIDGE * np.eye(known.shape[1]) * np.linalg.norm(known / total, axis=0).min()
     targets = np.pad(errors / total, ((0, len(ridge)), (0, 0)))
     carried = np.linalg.lstsq(np.vstack([known / total, ridge]), targets, rcond=None)[0]
-    DEBUG[:] = [total[:, 0], np.linalg.norm(known, axis=1)]
     return factor @ np.transpose(np.linalg.qr(np.vstack([np.eye(len(ridge)), carried.T]), mode="r"))
-
-
-DEBUG = []

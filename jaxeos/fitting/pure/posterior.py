@@ -7,6 +7,7 @@ import numpy as np
 from jaxeos.arrays import Floats, Indices, Mask
 from jaxeos.data.measurement_set import OF_EQUATION_AT_P, Measurements
 from jaxeos.data.quantities import QUANTITIES
+from jaxeos.fitting.objective import leverages
 from jaxeos.fitting.observations import Observations
 from jaxeos.fitting.optimizer import TrialPoint
 from jaxeos.fitting.parameters import field_of
@@ -86,6 +87,14 @@ class Posterior:
         names = [name for name in OF_EQUATION_AT_P if has_caloric_data(self.data) or not QUANTITIES[name].caloric]
         known = {name: own for name in names if np.isfinite(own := self.percent(self.at_data(name)[rows])).any()}
         return {name: (float(np.nanmedian(own)), float(np.nanmax(own))) for name, own in known.items()}
+
+    def between_sources(self) -> dict[str, float]:
+        objective, observations = self.objective, self.objective.observations
+        leverage = leverages(objective.linearized(self.trial)[0])
+        typical = objective.source_spreads(self.trial, leverage, objective.weights.scatter)[1]
+        percent = 100 * typical * objective.targets.sources.scale / observations.sizes
+        rows = {name: (self.data.quantity == name) & (percent > 0) for name in self.data.counts}
+        return {name: float(np.median(percent[own])) for name, own in rows.items() if own.any()}
 
     def shared_errors(self) -> tuple[SharedError, ...]:
         if not (names := self.data.shared):

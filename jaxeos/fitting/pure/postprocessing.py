@@ -21,7 +21,9 @@ from jaxeos.fitting.pure.preparation import UNKNOWN_CP0, Setup, quantity_lost_wi
 from jaxeos.fitting.pure.prior_conflict import departure
 from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.result import FitResult
+from jaxeos.fitting.pure.soundness import range_checks
 from jaxeos.fitting.pure.surface import TrialSurface
+from jaxeos.fitting.result import OUTLIER_THRESHOLD
 from jaxeos.fitting.uncertainty import covariance_of
 from jaxeos.models.equation import Limits
 from jaxeos.models.open_properties import describe
@@ -31,7 +33,7 @@ from jaxeos.models.pcsaft.terms import parameters_of
 _POOR, _USELESS = 10, 50
 _OF_PCSAFT = 3e-3  # the least that stands for a typical uncertainty where a few parameters must do
 _UNDERSTATED = 3.0
-_LISTED_NAMES = 8
+_LISTED_NAMES, _LISTED_SOURCES = 8, 3
 # Standard deviations of the prior of corresponding states. Water, alcohols and glycols lie at 2 to 5, lactates
 # with estimated critical constants at up to 11, and toluene with its vapour pressures divided by ten at 30.
 _UNLIKE_ANY = 15.0
@@ -52,6 +54,7 @@ def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, n
     fluid = recentred(fluid) if parameters_of(fluid) else fluid
     verdicts = [grid.judge(surface) for grid in setup.targets.grids]
     comparison = _comparison(fluid, setup)
+    between_sources = posterior.between_sources()
     result = FitResult(
         fluid=fluid,
         comparison=comparison,
@@ -66,11 +69,14 @@ def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, n
             *comparison.data.notes,
             *(note for note in setup.notes if note != UNKNOWN_CP0),
             *notes,
-            *_weighting_notes(objective),
+            *_weighting_notes(objective, between_sources),
         ),
         shared_errors=posterior.shared_errors(),
         corrections=objective.corrections(trial) / observations.to_molar,
         changes={} if original is None else dict(_changes(TrialSurface(original), posterior)),
+        constants=setup.constants,
+        between_sources=between_sources,
+        in_range=range_checks(fluid),
     )
     if recipe.validation is not None:
         unseen = compare_fluid(fluid, recipe.validation)
@@ -95,7 +101,13 @@ def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, n
             for verdict in own
             if not verdict.holds
         ),
+        *_source_warnings(result, objective),
         *_dome_warnings(fluid, setup),
+        *(
+            f"In its range it is not so that {own.description}: {own.detail}."
+            for own in result.in_range
+            if not own.holds
+        ),
         *_departure_warnings(objective, trial),
     ]
     return replace(result, warnings=tuple(warnings), failure=_failure(comparison, fluid, recipe))
@@ -123,12 +135,15 @@ def _departure_warnings(objective: PureObjective, trial: TrialPoint) -> Iterator
         )
 
 
-def _weighting_notes(objective: PureObjective) -> Iterator[str]:
+def _weighting_notes(objective: PureObjective, between_sources: dict[str, float]) -> Iterator[str]:
     if (widening := objective.weights.widening) > 1:
         yield (
             f"The prior of corresponding states was widened {widening:.2g}-fold to admit the data, "
             "as is usual for a polar fluid or for estimated critical constants."
         )
+    if between_sources:
+        sizes = ", ".join(f"{percent:.2g} % in {name}" for name, percent in between_sources.items())
+        yield f"Beyond what it states, a source is taken to be off by typically {sizes}."
 
 
 def _limits(setup: Setup, rho: Floats) -> Limits:
@@ -219,6 +234,22 @@ def _data_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]
             yield f"The fit is poor: half of the points of {name} are more than {percent:.3g} % off."
         elif stated.any() and (factor := np.median(objective.weights.scatter[stated])) > _UNDERSTATED:
             yield f"The points of {name} scatter about {factor:.2g} times as much as their stated uncertainty."
+
+
+def _source_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]:
+    """A source's offset is no part of its points' deviations, so they would not show as outliers."""
+    observations, data, found = objective.observations, objective.observations.data, []
+    percent = -100 * result.corrections * observations.to_molar / observations.sizes
+    for series in np.unique(observations.series[objective.targets.sources.compared]):
+        rows = np.flatnonzero(observations.series == series)
+        name, offset = data.quantity[rows[0]], float(np.median(percent[rows]))
+        stated = np.median(100 * observations.u[rows] / observations.sizes[rows]) * observations.stated[rows[0]]
+        if (multiple := abs(offset) / np.hypot(result.between_sources[name], stated)) > OUTLIER_THRESHOLD:
+            found.append((-multiple, f"{data.source[rows[0]]} by {offset:+.2g} % in {name}"))
+    if found:
+        listed = "; ".join(text for _, text in sorted(found)[:_LISTED_SOURCES])
+        more = f"; and {len(found) - _LISTED_SOURCES} more" * (len(found) > _LISTED_SOURCES)
+        yield f"These sources lie far from the others, and count for little: {listed}{more}."
 
 
 def _undetermined(result: FitResult) -> Iterator[str]:

@@ -10,7 +10,7 @@ from jaxeos.bundled import Document, key_of
 from jaxeos.catalog.fluids import is_path
 from jaxeos.catalog.mixtures import pcsaft
 from jaxeos.data.compounds import compound_of
-from jaxeos.data.measurements import read_measurements
+from jaxeos.data.measurements import identity_of, read_measurements
 from jaxeos.errors import FileError, UnknownNameError, within
 from jaxeos.fitting.pure.anchors import Anchor
 from jaxeos.fitting.pure.constraints import Constraint
@@ -59,15 +59,15 @@ def pure_recipe(document: Document, folder: Path) -> Recipe:
         with within("[fluid]"):
             options |= _constants(table)
         start = named_fluid(typed(document, "start", str), folder) if "start" in document else None
-    if start is None and not is_pcsaft and "molar_mass" not in options:
-        raise FileError('[fluid] needs molar_mass, T_critical and rho_critical, such as molar_mass = "114.04 g/mol"')
     options["terms"] = each_table(document, "terms", terms_of)
     options["constraints"] = each_table(document, "constraints", _constraint)
     options["anchors"] = [anchor for own in each_table(document, "anchors", _anchors) for anchor in own]
     with within("[cp0]"):
         options["ideal"] = _ideal_gas(typed(document, "cp0", dict), folder) if "cp0" in document else None
-    molar_mass = options.get("molar_mass") or (given["molar_mass"] if start is None else float(start.molar_mass))
-    name = options.get("name") or (compound_of(start).names if start and "molar_mass" not in options else None)
+    is_new = start is None or not options.keys().isdisjoint(("molar_mass", "T_critical", "rho_critical"))
+    molar_mass = options.get("molar_mass") if is_new or start is None else float(start.molar_mass)
+    molar_mass = given["molar_mass"] if is_pcsaft and start is None else molar_mass
+    name = options.get("name") or (None if is_new or start is None else compound_of(start).names)
     data, validation = read_data(document, folder, partial(read_measurements, molar_mass=molar_mass, compound=name))
     if is_pcsaft and start is None:
         start = pcsaft(None, parameters="Esper", name=options.get("name", "fitted"), **likeliest(data, given))
@@ -101,6 +101,8 @@ def _constants(table: Document) -> dict[str, Any]:
                     raise FileError(f'give the unit too, in quotes: "{table[key]} ..."')
                 # With a molar mass of one, the gas constant stays per mole.
                 molar_mass = 1.0 if key == "gas_constant" else options.get("molar_mass")
+                if key == "rho_critical" and not molar_mass and "mol" in table[key]:
+                    molar_mass = identity_of(options.get("name", "")).molar_mass
                 options[key] = parse_quantity(table[key], kind, molar_mass=molar_mass)
     return options
 

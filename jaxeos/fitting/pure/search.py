@@ -89,7 +89,7 @@ def bank_slopes(objective: PureObjective, trial: TrialPoint, bank: Sequence[Term
 
 
 def term_slopes(estimate: Estimate, bank: Sequence[Term], slopes_of: Callable[[TrialSurface], Floats]) -> Floats:
-    """`slopes_of` the factors of these terms, which are added with a factor of zero, as many at a time as fit a table."""
+    """`slopes_of` the factors of these terms, which are added as zeros, as many at a time as fit a table."""
     estimate = estimate.only([])
     count = estimate.term_count()
     spare = next((rows - count for rows in (TABLE_ROWS, _LARGE_TABLE_ROWS) if rows >= count + 2), len(bank))

@@ -11,11 +11,12 @@ from jaxeos.data.quantities import looked_up
 from jaxeos.errors import ArgumentError
 from jaxeos.fitting.mixture.fit import MixtureFitResult
 from jaxeos.fitting.pure.result import FitResult
-from jaxeos.fitting.result import BaseResult
+from jaxeos.fitting.result import BaseResult, FitFailed
 from jaxeos.formats import fluid_file, mixture_file
 from jaxeos.text.output import csv_text, write_files
 
 REPORTS = ("report.html", "deviations.csv")
+FAILED_REPORT = "unconverged.html"
 
 
 def save_fit(result: FitResult | MixtureFitResult, directory: str | PathLike[str]) -> None:
@@ -36,6 +37,14 @@ def save_fit(result: FitResult | MixtureFitResult, directory: str | PathLike[str
     write_files(directory, model | dict(zip(REPORTS, (fit_page(result), _deviations(result)), strict=True)))
 
 
+def save_failure(failure: FitFailed, directory: Path) -> None:
+    """Write the page that shows where the fit stopped, and name it in the error."""
+    from jaxeos.fitting.report.pages import fit_page
+
+    write_files(directory, {FAILED_REPORT: fit_page(failure.result)})
+    failure.args = (f"{failure}. No fluid was written; {directory / FAILED_REPORT} shows where the fit stopped",)
+
+
 def _deviations(result: BaseResult) -> str:
     comparison, data, points = result.comparison, result.comparison.data, points_of(result.comparison.data)
     fractions, held_out = {}, {}
@@ -50,6 +59,7 @@ def _deviations(result: BaseResult) -> str:
         "quantity": data.quantity,
         "T [K]": points.T,
         "p [Pa]": points.p,
+        **({"at density [kg/m3]": points.rho} if np.isfinite(points.rho).any() else {}),
         **fractions,
         "measured": points.value,
         "calculated": comparison.calculated,
@@ -63,6 +73,6 @@ def _deviations(result: BaseResult) -> str:
         "file": [Path(file).name for file in points.file],
         "row": points.row,
     }
-    if isinstance(result, FitResult) and result.shared_errors:
+    if isinstance(result, FitResult) and np.any(result.corrections):
         columns["correction"] = result.corrections
     return csv_text(list(columns), zip(*columns.values(), strict=True))
