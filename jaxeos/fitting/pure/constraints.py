@@ -132,4 +132,6 @@ DEFAULT_CONSTRAINTS = (
     _gentle("T", 1, "negative", ("0.05 rhoc", "2 rhoc"), along="ideal_curve"),
     _gentle("T", 1, "negative", ("0.05 rhoc", "1.2 rhoc"), along="boyle_curve"),
     _gentle("T", 1, "negative", ("0.05 rhoc", "1.8 rhoc"), along="joule_thomson_curve"),
+    # Steep vapour pressures alone would leave a second loop here. New entries go last, for the sake of checkpoints.
+    _gentle("p", 2, "positive", ("1.3 rhoc", "3 rhoc"), along="isotherm", at="1 Tc"),
 )

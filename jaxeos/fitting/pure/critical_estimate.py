@@ -17,7 +17,7 @@ _LOW_PRESSURE, _THINNEST_LIQUID = 3e6, 400.0
 _ATOMS_PER_KG = 130.0  # in mol, of a typical organic compound
 # By how much the correlations miss ln ρ and ln p of a typical liquid: in the mean, and from point to point.
 _DENSITY_ERRORS, _PRESSURE_ERRORS = (0.02, 0.003), (0.15, 0.1)
-_HIGHEST_LIQUID = 0.9
+_HIGHEST_LIQUID, _LEAST_SPREAD = 0.9, 0.02
 
 
 def estimated_critical_point(
@@ -61,7 +61,7 @@ def estimated_critical_point(
     start = [*np.log([first, pressure, molar_mass / volume]), acentric]
     bounds = [np.log(lowest), -np.inf, -np.inf, 0.0], [np.inf, np.inf, np.inf, 2.0]
     best = least_squares(misses, start, bounds=bounds, loss="soft_l1", f_scale=2.0)
-    spreads = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)))
+    spreads = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)) + _LEAST_SPREAD**2)
     return {name: (float(np.exp(best.x[k])), float(spreads[k])) for name, k in (("T_critical", 0), ("rho_critical", 2))}
 
 
