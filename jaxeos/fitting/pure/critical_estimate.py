@@ -17,7 +17,7 @@ _LOW_PRESSURE, _THINNEST_LIQUID = 3e6, 400.0
 _ATOMS_PER_KG = 130.0  # in mol, of a typical organic compound
 # By how much the correlations miss ln ρ and ln p of a typical liquid: in the mean, and from point to point.
 _DENSITY_ERRORS, _PRESSURE_ERRORS = (0.02, 0.003), (0.15, 0.1)
-_HIGHEST_LIQUID, _LEAST_SPREAD = 0.9, 0.02
+_HIGHEST_LIQUID, _SUPERHEATED, _LEAST_SPREAD = 0.9, 0.5, 0.02
 
 
 def estimated_critical_point(
@@ -35,6 +35,8 @@ def estimated_critical_point(
         data.T[at_pressure].max(initial=0) / _HIGHEST_LIQUID,
         1.0,
     )
+    # A liquid has not boiled away; though many a table lists a sealed sample at the pressure of the atmosphere.
+    hottest = data[at_pressure][np.argsort(data.T[at_pressure])[-1:]]
     # Klincewicz and Reid (1984, doi:10.1002/aic.690300119), from the molar mass and the number of atoms.
     grams, count, doubt = 1e3 * molar_mass, atom_count or _ATOMS_PER_KG * molar_mass, 1 if atom_count else 2
     volume = 1e-6 * (20.1 + 0.88 * grams + 13.4 * count)
@@ -52,6 +54,8 @@ def estimated_critical_point(
         ]
         constants = {"T_critical": T, "p_critical": p, "rho_critical": rho}
         priors += [np.log(constants[name] / value) / max(spread, 1e-3) for name, (value, spread) in known.items()]
+        boiling = [Ambrose_Walton(own, T, p, omega) + 1e-200 for own in hottest.T] / hottest.p
+        priors += [*np.maximum(np.log(boiling), 0) / _SUPERHEATED]
         of_liquid = [molar_mass / COSTALD(own, T, molar_mass / rho, omega) for own in densities.T]
         of_vapor = [Ambrose_Walton(own, T, p, omega) + 1e-200 for own in pressures.T]
         pairs = (of_liquid / densities.value, _DENSITY_ERRORS), (of_vapor / pressures.value, _PRESSURE_ERRORS)

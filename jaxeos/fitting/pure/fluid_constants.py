@@ -9,7 +9,7 @@ from jaxeos import bundled
 from jaxeos.catalog.fluids import fluid
 from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import CRITICAL, SATURATED, Measurements
-from jaxeos.data.measurements import identity_among
+from jaxeos.data.measurements import Identity, identity_among
 from jaxeos.data.substances import atom_count, same_mass
 from jaxeos.errors import ArgumentError
 from jaxeos.fitting.pure.critical_estimate import estimated_critical_point
@@ -42,14 +42,12 @@ def constants_of(recipe: Recipe, data: Measurements) -> dict[str, Constant]:
     found = stated_constants(recipe)
     if recipe.molar_mass and recipe.T_critical and recipe.rho_critical:
         return found
-    of_name, cas, formula = identity_among([*(own for _, own in data.compounds), Compound((recipe.name or "",))])
+    of_name, cas, formula = identity_of(recipe, data)
     if not (molar_mass := recipe.molar_mass or of_name):
         raise ArgumentError(
             'the fluid needs a molar_mass, such as "114.04 g/mol": no file gives a formula, and '
             + (f"{recipe.name!r} is no name that is known" if recipe.name else "the recipe gives no name")
         )
-    if not same_mass(molar_mass, of_name):  # the name is only a label
-        cas, formula = None, ""
     found.setdefault("molar_mass", Constant(molar_mass, f"from the formula {formula}".strip()))
     data = data[data.weight > 0]
     found = dict(_measured(data)) | found
@@ -65,6 +63,12 @@ def constants_of(recipe: Recipe, data: Measurements) -> dict[str, Constant]:
     known = {name: (found[name].value, found[name].spread) for name in CRITICAL if name in found}
     estimates = estimated_critical_point(data, molar_mass, atom_count(formula), known)
     return {name: Constant(value, ESTIMATED, spread) for name, (value, spread) in estimates.items()} | sure
+
+
+def identity_of(recipe: Recipe, data: Measurements) -> Identity:
+    """As the files or the name give it. With another molar mass than the recipe's, the name is only a label."""
+    found = identity_among([*(own for _, own in data.compounds), Compound((recipe.name or "",))])
+    return found if not recipe.molar_mass or same_mass(recipe.molar_mass, found.molar_mass) else Identity()
 
 
 def describe_constants(constants: dict[str, Constant]) -> Iterator[str]:

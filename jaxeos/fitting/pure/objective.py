@@ -43,8 +43,8 @@ class Targets:
     grids: Sequence[ConstraintGrid | AnchorGrid]
     similarity: tuple[StatePoints, Bounds] | None
     """The prior of corresponding states, if it is used."""
-    diameter: tuple[StatePoints, Bounds] | None = None
-    """The law of the rectilinear diameter, if the critical density is fitted."""
+    estimates: Sequence[tuple[StatePoints, Bounds]] = ()
+    """What rules of thumb say: of the critical density if it is fitted, and of cp0."""
 
 
 class PureObjective(Objective):
@@ -231,7 +231,7 @@ def _conditions(targets: Targets, widening: float) -> tuple[StatePoints, Bounds]
     """Critical conditions, corresponding states and the pull of anchors: residuals linear in some predictions."""
     parts = [_critical_conditions(targets)] if targets.critical else []
     parts += [grid.pull() for grid in targets.grids if isinstance(grid, AnchorGrid)]
-    parts += [targets.diameter] if targets.diameter else []
+    parts += targets.estimates
     if targets.similarity:
         states, (matrix, offset) = targets.similarity
         parts.append((states, Bounds(matrix / widening, offset / widening)))

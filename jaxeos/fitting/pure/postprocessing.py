@@ -228,11 +228,12 @@ def _data_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]
     yield from comparison[counted].phase_warnings
     if result.validation is not None:
         yield from result.validation.phase_warnings
+    scatter = np.where(objective.weights.scatter > objective.targets.sources.least_scatter, objective.weights.scatter, 1)
     for name, percent, multiple in _median_deviations(comparison, result.fluid):
         stated = (observations.data.quantity == name) & observations.stated & counted
         if multiple > _POOR:
             yield f"The fit is poor: half of the points of {name} are more than {percent:.3g} % off."
-        elif stated.any() and (factor := np.median(objective.weights.scatter[stated])) > _UNDERSTATED:
+        elif stated.any() and (factor := np.median(scatter[stated])) > _UNDERSTATED:
             yield f"The points of {name} scatter about {factor:.2g} times as much as their stated uncertainty."
 
 

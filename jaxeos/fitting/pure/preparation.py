@@ -10,7 +10,7 @@ from jaxeos.arrays import Mask
 from jaxeos.catalog.fluids import fluid
 from jaxeos.data.compounds import Compound, check_compounds, compound_of
 from jaxeos.data.measurement_set import AT_T_AND_P, SATURATED, Measurements, listing
-from jaxeos.data.substances import identify
+from jaxeos.data.substances import atom_count, identify
 from jaxeos.errors import ArgumentError, DataError, Error, within
 from jaxeos.fitting.observations import Observations
 from jaxeos.fitting.parameters import field_of, matching, names_of
@@ -20,7 +20,8 @@ from jaxeos.fitting.pure.constraint_grid import ConstraintGrid
 from jaxeos.fitting.pure.constraints import DEFAULT_CONSTRAINTS
 from jaxeos.fitting.pure.corresponding_states import corresponding_states
 from jaxeos.fitting.pure.estimate import Estimate
-from jaxeos.fitting.pure.fluid_constants import Constant, constants_of, describe_constants, stated_constants
+from jaxeos.fitting.pure.fluid_constants import Constant, constants_of, describe_constants, identity_of, stated_constants
+from jaxeos.fitting.pure.ideal_estimate import FEWEST_ATOMS, heat_capacity_prior
 from jaxeos.fitting.pure.objective import Targets, rectilinear_diameter
 from jaxeos.fitting.pure.phase_labels import against_neighbours, evident_phase
 from jaxeos.fitting.pure.recipe import Recipe
@@ -102,11 +103,15 @@ def prepare(recipe: Recipe) -> Setup:
     is_flexible = only_phase != "vapor" and original is None and (start is not None or not recipe.terms)
     is_guided = is_flexible if recipe.corresponding_states is None else recipe.corresponding_states
     similarity = corresponding_states(constants.molar_mass, recipe.novelty) if is_guided else None
-    fits_rho_critical = critical and "rho_reducing" in estimate.priors
-    diameter = rectilinear_diameter(constants.T_reducing, constants.rho_reducing) if fits_rho_critical else None
+    estimates = []
+    if critical and "rho_reducing" in estimate.priors:
+        estimates.append(rectilinear_diameter(constants.T_reducing, constants.rho_reducing))
+    if is_guided and original is None and recipe.ideal is None and has_caloric_data(data):
+        atoms = atom_count(identity_of(recipe, data).formula)
+        estimates += [heat_capacity_prior(data.T[data.weight > 0], constants.molar_mass, atoms)] if atoms >= FEWEST_ATOMS else []
     p_critical = origins.get("p_critical") or stated_constants(recipe).get("p_critical")
     targets = Targets(
-        observations, SourceErrors(observations), only_phase, critical, p_critical, grids, similarity, diameter
+        observations, SourceErrors(observations), only_phase, critical, p_critical, grids, similarity, estimates
     )
     return Setup(targets, search, estimate, original, (*describe_constants(origins), *notes), labels, origins)
 

@@ -57,7 +57,7 @@ class SourceErrors:
         of_gas = np.where(observations.is_gas & (data.quantity == "rho"), _OF_A_GAS, 1.0)
         self._usual = looked_up("between_sources", data.quantity) * of_gas
         # A publication's stated uncertainty is mostly that of its calibrations.
-        self._stated = self._medians(np.where(self.published & observations.stated, observations.u / self.scale, 0.0))
+        self._stated = self._medians(np.where(observations.stated, observations.u / self.scale, 0.0))
         self._trends = np.array(
             [self._from_overlap(data.T) / _T_SPAN, self._from_overlap(np.nan_to_num(data.p)) / _P_SPAN]
         )
@@ -83,8 +83,9 @@ class SourceErrors:
         """
         first, groups = self._first, self._groups[self._first]
         noise = self._medians(self._observations.u * scatter / self.scale)
-        expected = np.where(self.published[first], self._usual[first], _OF_SCATTER * noise)
-        expected = np.exp(np.bincount(groups, np.log(expected)) / np.bincount(groups))
+        own = np.where(self.published[first], self._stated, _OF_SCATTER * noise)
+        expected = np.full(groups.max() + 1, np.inf)
+        np.minimum.at(expected, groups, np.where(self.published[first], self._usual[first], own))
         found, shown, weight = np.zeros((3, len(first)))
         found[series], shown[series] = offsets * old[first][series], known
         weight[series] = old[first][series] ** -2.0
@@ -94,7 +95,7 @@ class SourceErrors:
         )
         typical = expected
         for _ in range(10):
-            usual = typical[groups] ** 2 + self._stated**2
+            usual = typical[groups] ** 2 + own**2
             tail = (_TAIL + found**2 / usual) / (_TAIL + shown)
             share = typical[groups] ** 2 / usual
             squares = np.bincount(groups, share**2 * found**2 / tail) + _EXPECTED_SOURCES * expected**2
