@@ -17,7 +17,7 @@ import numpy as np
 
 import jaxeos
 from jaxeos import bundled, fitting
-from jaxeos.data.quantities import CORRELATED
+from jaxeos.data.quantities import CORRELATED, QUANTITIES
 from jaxeos.fitting import batch
 
 FEWEST_POINTS, FOLDS, NEIGHBOURS, ROUNDING = 30, 5, 10, 1e-5
@@ -38,7 +38,7 @@ class HeldOut:
     """Median deviations in %; theirs is NaN where CoolProp lacks the fluid."""
     held_as_stated: np.ndarray
     held: np.ndarray
-    """Whether the 95 % interval holds each point: with its stated error, and with a source's typical one too."""
+    """Whether the 95 % interval holds each point that has a value: with its stated error, and with a source's too."""
 
 
 @dataclass
@@ -66,15 +66,16 @@ def is_aside(data: fitting.Measurements) -> bool:
 
 def against_neighbours(data: fitting.Measurements, may_use: np.ndarray, terms: int) -> np.ndarray:
     """Each point's relative distance from a polynomial through the nearest of those that its row `may_use`."""
-    other = np.nan_to_num(np.where(np.isnan(data.p), data.rho, data.p))
-    x = np.column_stack([(own - own.mean()) / (np.ptp(own) or 1.0) for own in (1 / data.T, other)])
+    other = np.nan_to_num(np.where(np.isnan(data.p), data.rho, data.p / 1e6))
+    x = np.column_stack([1 / data.T / (np.ptp(1 / data.T) or 1.0), other / max(np.ptp(other), 1.0)])
     y, misses = np.log(np.abs(data.value)), np.full(len(data), np.nan)
     for k, usable in enumerate(may_use & (data.phase == data.phase[:, None])):
         near = np.flatnonzero(usable)[np.argsort(np.sum((x[usable] - x[k]) ** 2, axis=1), kind="stable")][:NEIGHBOURS]
         a, b = (x[near] - x[k]).T
         if len(near) >= terms - 1 and a.min() <= 0 <= a.max() and b.min() - 0.01 <= 0 <= b.max() + 0.01:
             basis = np.column_stack([a**0, a, b, a * a, a * b, b * b][:terms])
-            misses[k] = abs(y[k] - np.linalg.lstsq(basis, y[near], rcond=1e-4)[0][0])
+            level = y[near].mean()
+            misses[k] = abs(y[k] - level - np.linalg.lstsq(basis, y[near] - level, rcond=1e-4)[0][0])
     return misses
 
 
@@ -88,7 +89,9 @@ def scatter(data: fitting.Measurements) -> tuple[float, float]:
     noise = middle(against_neighbours(data, ~np.eye(len(data), dtype=bool), 6))
     misses = against_neighbours(data, data.source != data.source[:, None], 4)
     between = middle(middle(misses[data.source == own]) for own in set(data.source))
-    return np.fmax(1.4826 * noise, ROUNDING), np.nan_to_num(1.4826 * between / np.sqrt(2))
+    if np.isnan(noise):  # too few points to tell
+        return QUANTITIES[data.quantity[0]].between_sources, 0.0
+    return max(1.4826 * noise, ROUNDING), np.nan_to_num(1.4826 * between / np.sqrt(2))
 
 
 def worst_quantity(comparison: fitting.Comparison, *, between_sources: bool) -> tuple[float, str]:
@@ -122,7 +125,7 @@ def held_out(name: str, data: fitting.Measurements, rows: np.ndarray, peer: jaxe
         deviations = [np.median(np.nan_to_num(np.abs(one[own]), nan=np.inf)) for one in (ours, theirs)]
         if not peer:
             deviations[1] = np.nan
-        holds = [miss[own] <= 1.96 * one for one in (as_stated, with_offset)]
+        holds = [(miss[own] <= 1.96 * one)[np.isfinite(miss[own])] for one in (as_stated, with_offset)]
         yield HeldOut(quantity, source, bool(others), bool(is_within), *deviations, *holds)
 
 
@@ -173,7 +176,7 @@ def summary(scores: list[Score]) -> Iterator[str]:
             ratios = [own for own in map(ratio, by_compound) if not np.isnan(own)]
             yield f"{title}: {len(series)}; ratio to CoolProp {np.median(ratios or [np.nan]):.2f} in {len(ratios)} fluids"
             for column in ("held_as_stated", "held"):
-                holds = [getattr(own, column) for own in series]
+                holds = [getattr(own, column) for own in series if len(own.held)]
                 pooled, mean = np.concatenate(holds).mean(), np.mean([own.mean() for own in holds])
                 yield f"    {column}: {100 * pooled:.1f} % of the points, {100 * mean:.1f} % in the mean over series"
 
