@@ -108,18 +108,24 @@ def worst_quantity(comparison: fitting.Comparison, *, between_sources: bool) -> 
 def held_out(name: str, data: fitting.Measurements, rows: np.ndarray, peer: jaxeos.Fluid | None) -> Iterator[HeldOut]:
     seen, unseen = data[~rows], data[rows]
     # The constants that a held-out source measured go out with it.
-    seen = type(seen)(**vars(seen) | {"critical": tuple(own for own in data.critical if own.source not in unseen.source)})
+    seen = type(seen)(
+        **vars(seen) | {"critical": tuple(own for own in data.critical if own.source not in unseen.source)}
+    )
     result = fitting.fit(fitting.Recipe(data=seen, name=name, validation=unseen))
     ours = result.validation.deviation_percent
     theirs = fitting.compare(peer, unseen).deviation_percent if peer else np.full(len(unseen), np.nan)
     miss, u = np.abs(unseen.value - result.validation.calculated), result.validation_uncertainty
     for source, quantity in sorted(set(zip(unseen.source.tolist(), unseen.quantity.tolist(), strict=True))):
         own, others = (unseen.source == source) & (unseen.quantity == quantity), seen[seen.quantity == quantity]
-        is_within = bool(others) and np.mean(
-            (unseen.T[own] >= others.T.min() - 1)
-            & (unseen.T[own] <= others.T.max() + 1)
-            & ~(unseen.p[own] > 1.1 * np.nan_to_num(others.p).max() + 1e5)
-        ) > 0.5
+        is_within = (
+            bool(others)
+            and np.mean(
+                (unseen.T[own] >= others.T.min() - 1)
+                & (unseen.T[own] <= others.T.max() + 1)
+                & ~(unseen.p[own] > 1.1 * np.nan_to_num(others.p).max() + 1e5)
+            )
+            > 0.5
+        )
         as_stated = np.hypot(u[own], np.nan_to_num(unseen.u[own]))
         with_offset = np.hypot(as_stated, result.between_sources.get(quantity, 0.0) / 100 * unseen.value[own])
         deviations = [np.median(np.nan_to_num(np.abs(one[own]), nan=np.inf)) for one in (ours, theirs)]

@@ -60,7 +60,7 @@ def test_the_checkpoint_of_other_data_is_not_used(tmp_path):
     assert aad(result) == aad(r227ea())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_checkpoint_of_each_version_resumes(tmp_path, version):
     path = shutil.copy(SAMPLE.with_name(f"checkpoint_v{version}.json"), tmp_path)
     result = fitting.fit(r227ea_recipe(), checkpoint=path)
@@ -72,7 +72,7 @@ def test_a_checkpoint_of_each_version_resumes(tmp_path, version):
     ("change", "message"),
     [
         ({"format": "notes"}, "not the checkpoint of a fit"),
-        ({"version": 3}, "upgrade jaxeos"),
+        ({"version": 4}, "upgrade jaxeos"),
         ({"version": 2, "widening": 0}, "damaged"),
         ({"scatter": [1.0]}, "damaged"),
         ({"priors": {"no such": [0, 1, False]}}, "damaged"),

@@ -50,7 +50,9 @@ def test_a_recipe_as_windows_saves_it(write, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "needs molar_mass"),
+        ("", "needs measurements"),
+        (DATA, "needs a molar_mass.*gives no name"),
+        (DATA + '[fluid]\nname = "my oil"', "'my oil' is no name that is known"),
         (FLUID_TABLE, "needs measurements"),
         (FLUID_TABLE + DATA, "move it above the first"),
         ('data = "gone.csv"' + FLUID_TABLE, "gone.csv"),
@@ -69,7 +71,6 @@ def test_a_recipe_as_windows_saves_it(write, encoding):
         (DATA + FLUID_TABLE.replace('"375.95 K"', "375.95 K"), "stands in quotes"),
         (DATA + FLUID_TABLE.replace("g/mol", "kg/mol"), "molar.mass"),
         (DATA + FLUID_TABLE.replace("375.95 K", "3759.5 K"), "where any fluid is solid"),
-        (DATA + FLUID_TABLE.replace('T_critical = "375.95 K"', ""), "needs T_critical"),
         (DATA + FLUID_TABLE + "[weights]\nnobody = 2", "unknown source 'nobody'"),
         (DATA + FLUID_TABLE + '[weights]\n"w.csv" = 0', "at least 5 points"),
         (DATA + FLUID_TABLE + "[uncertainty]\nw = 0.01", 'such as "0.01 %"'),

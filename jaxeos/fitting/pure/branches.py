@@ -13,7 +13,7 @@ from jaxeos.fitting.pure.phase_labels import Branches, choose_branches, evident_
 from jaxeos.fitting.pure.predictions import StatePoints, predict
 from jaxeos.fitting.pure.surface import TrialSurface
 
-_NEAR_THE_DOME = 0.1  # in ρ/ρc
+_NEAR_THE_DOME, _DENSE = 0.1, 2.2  # in ρ/ρc
 
 
 def densities(observations: Observations, surface: TrialSurface, only_phase: str | None, *, rough: bool) -> Floats:
@@ -51,10 +51,14 @@ def states_of(
 ) -> StatePoints:
     """With `explicit`, a density is compared through the pressure at the measured density.
 
-    That is linear in the coefficients, and exists even where a poor equation has no root.
+    That is linear in the coefficients, and exists even where a poor equation has no root. A dense liquid that has one
+    is excepted: an equation could meet all its densities at one pressure by making the isotherm flat.
     """
     data, rho = observations.data, densities(observations, surface, only_phase, rough=explicit)
     at_p, by_pressure = np.isin(data.quantity, AT_T_AND_P), (data.quantity == "rho") & explicit
+    dense = by_pressure & (rho > _DENSE * surface.rho_reducing)
+    with np.errstate(all="ignore"):
+        by_pressure[dense] = np.isnan(roots.density_near(surface, data.T[dense], data.p[dense], rho[dense]))
     boiling = np.isfinite(data.rho) & (only_phase is None)
     boiling[boiling] = in_two_phases(surface, data.T[boiling], rho[boiling], observations.values[boiling])
     # A point with no root on its branch is left at a density of NaN, and tried again in the next round.

@@ -22,6 +22,7 @@ from jaxeos.fitting.pure.prior_conflict import departure
 from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.result import FitResult
 from jaxeos.fitting.pure.soundness import range_checks
+from jaxeos.fitting.pure.source_errors import difficulty
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.result import OUTLIER_THRESHOLD
 from jaxeos.fitting.uncertainty import covariance_of
@@ -193,7 +194,7 @@ def _median_deviations(comparison: Comparison, fluid: Fluid) -> Iterator[tuple[s
         rows = (data.quantity == name) & (data.weight > 0) & np.isfinite(deviations)
         if rows.sum() >= 3:
             typical = max(QUANTITIES[name].uncertainty, _OF_PCSAFT if parameters_of(fluid) else 0.0)
-            expected = np.fmax(typical, data.u[rows] / np.abs(data.value[rows]) / 5)
+            expected = np.fmax(typical * difficulty(data[rows]), data.u[rows] / np.abs(data.value[rows]) / 5)
             yield name, 100 * float(np.median(deviations[rows])), float(np.median(deviations[rows] / expected))
 
 
@@ -228,10 +229,16 @@ def _data_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]
     yield from comparison[counted].phase_warnings
     if result.validation is not None:
         yield from result.validation.phase_warnings
-    scatter = np.where(objective.weights.scatter > objective.targets.sources.least_scatter, objective.weights.scatter, 1)
+    shifted = replace(comparison, calculated=comparison.calculated - result.corrections)
+    corrected = {name: multiple for name, _, multiple in _median_deviations(shifted, result.fluid)}
+    scatter = np.where(
+        objective.weights.scatter > objective.targets.sources.least_scatter, objective.weights.scatter, 1
+    )
     for name, percent, multiple in _median_deviations(comparison, result.fluid):
         stated = (observations.data.quantity == name) & observations.stated & counted
-        if multiple > _POOR:
+        if multiple > _POOR and corrected[name] < multiple / 2:
+            yield f"The sources of {name} disagree: half of its points are more than {percent:.3g} % off."
+        elif multiple > _POOR:
             yield f"The fit is poor: half of the points of {name} are more than {percent:.3g} % off."
         elif stated.any() and (factor := np.median(scatter[stated])) > _UNDERSTATED:
             yield f"The points of {name} scatter about {factor:.2g} times as much as their stated uncertainty."

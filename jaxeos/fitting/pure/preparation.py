@@ -20,7 +20,13 @@ from jaxeos.fitting.pure.constraint_grid import ConstraintGrid
 from jaxeos.fitting.pure.constraints import DEFAULT_CONSTRAINTS
 from jaxeos.fitting.pure.corresponding_states import corresponding_states
 from jaxeos.fitting.pure.estimate import Estimate
-from jaxeos.fitting.pure.fluid_constants import Constant, constants_of, describe_constants, identity_of, stated_constants
+from jaxeos.fitting.pure.fluid_constants import (
+    Constant,
+    constants_of,
+    describe_constants,
+    identity_of,
+    stated_constants,
+)
 from jaxeos.fitting.pure.ideal_estimate import FEWEST_ATOMS, heat_capacity_prior
 from jaxeos.fitting.pure.objective import Targets, rectilinear_diameter
 from jaxeos.fitting.pure.phase_labels import against_neighbours, evident_phase
@@ -108,7 +114,9 @@ def prepare(recipe: Recipe) -> Setup:
         estimates.append(rectilinear_diameter(constants.T_reducing, constants.rho_reducing))
     if is_guided and original is None and recipe.ideal is None and has_caloric_data(data):
         atoms = atom_count(identity_of(recipe, data).formula)
-        estimates += [heat_capacity_prior(data.T[data.weight > 0], constants.molar_mass, atoms)] if atoms >= FEWEST_ATOMS else []
+        estimates += (
+            [heat_capacity_prior(data.T[data.weight > 0], constants.molar_mass, atoms)] if atoms >= FEWEST_ATOMS else []
+        )
     p_critical = origins.get("p_critical") or stated_constants(recipe).get("p_critical")
     targets = Targets(
         observations, SourceErrors(observations), only_phase, critical, p_critical, grids, similarity, estimates

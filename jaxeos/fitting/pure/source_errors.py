@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from jaxeos.arrays import Floats, Mask
+from jaxeos.data.measurement_set import Measurements
 from jaxeos.data.quantities import looked_up
 from jaxeos.fitting.observations import Observations
 
@@ -34,6 +35,11 @@ class Effects(NamedTuple):
     """Of the offsets."""
 
 
+def difficulty(data: Measurements) -> Floats:
+    """A factor on the errors that are usual for each point's quantity. Low vapour pressures are hard to measure."""
+    return 1 + (_LOW_VAPOR_PRESSURE / np.where(data.quantity == "p_sat", data.value, np.inf)) ** 0.4
+
+
 class SourceErrors:
     """A series has such errors if another source measured its quantity too, or if it is a publication's.
 
@@ -51,9 +57,7 @@ class SourceErrors:
         self.compared: Mask = eligible & (rivals > 1)
         self.published: Mask = eligible & np.isin(data.source, data.publications)
 
-        self.scale = observations.sizes.copy()
-        is_boiling = data.quantity == "p_sat"  # low vapour pressures are the hardest to measure
-        self.scale[is_boiling] *= 1 + (_LOW_VAPOR_PRESSURE / data.value[is_boiling]) ** 0.4
+        self.scale = observations.sizes * difficulty(data)
         of_gas = np.where(observations.is_gas & (data.quantity == "rho"), _OF_A_GAS, 1.0)
         self._usual = looked_up("between_sources", data.quantity) * of_gas
         # A publication's stated uncertainty is mostly that of its calibrations.
