@@ -180,7 +180,8 @@ def summary(scores: list[Score]) -> Iterator[str]:
         by_compound = [[own for own in one.held_out if belongs(own)] for one in scores]
         if series := [own for one in by_compound for own in one]:
             ratios = [own for own in map(ratio, by_compound) if not np.isnan(own)]
-            yield f"{title}: {len(series)}; ratio to CoolProp {np.median(ratios or [np.nan]):.2f} in {len(ratios)} fluids"
+            middle = np.median(ratios or [np.nan])
+            yield f"{title}: {len(series)}; ratio to CoolProp {middle:.2f} in {len(ratios)} fluids"
             for column in ("held_as_stated", "held"):
                 holds = [getattr(own, column) for own in series if len(own.held)]
                 pooled, mean = np.concatenate(holds).mean(), np.mean([own.mean() for own in holds])
@@ -189,7 +190,8 @@ def summary(scores: list[Score]) -> Iterator[str]:
 
 def row(own: Score) -> str:
     verdict = own.failure or ("good" if own.is_good else "misses its data" if own.passes else "unsound")
-    return f"| {own.name} | {verdict} | {own.worst[0]:.2f} {own.worst[1]} | {own.seconds:.1f} | {ratio(own.held_out):.2f} |"
+    worst = f"{own.worst[0]:.2f} {own.worst[1]}"
+    return f"| {own.name} | {verdict} | {worst} | {own.seconds:.1f} | {ratio(own.held_out):.2f} |"
 
 
 def compounds(folder: Path) -> Iterator[tuple[str, str | None, fitting.Measurements]]:

@@ -1,23 +1,15 @@
 """What was used of many files, and what was left and why, in a few notes."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 
 from jaxeos.data.collection import Collection
 from jaxeos.data.folders import Entry
+from jaxeos.data.tally import Tally
 from jaxeos.errors import DataError
 from jaxeos.text.words import counted
 
 _SHOWN = 4  # entries of a list in a note
-
-
-@dataclass
-class Tally:
-    """What the reader of ThermoML left out, by the number of values, and what it assumed, by the number of files."""
-
-    left_out: Counter[str] = field(default_factory=Counter)
-    assumed: Counter[str] = field(default_factory=Counter)
 
 
 class Account:

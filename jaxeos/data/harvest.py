@@ -7,13 +7,14 @@ from typing import Generic
 
 import numpy as np
 
-from jaxeos.data.account import Account, Tally
+from jaxeos.data.account import Account
 from jaxeos.data.collection import Collection
 from jaxeos.data.folders import Entry
 from jaxeos.data.measurement_set import Measurements
 from jaxeos.data.mixture_set import Data, MixtureMeasurements, joined, points_of, with_points
 from jaxeos.data.tables.files import XmlFile
 from jaxeos.data.tables.sheets import Sheet
+from jaxeos.data.tally import Tally
 from jaxeos.errors import DataError, FileError
 
 MAX_VALUES = 1_000_000

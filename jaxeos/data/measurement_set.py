@@ -117,7 +117,8 @@ class Measurements:
             for name in dict.fromkeys(name for part in parts for name in part.shared)
         }
         lists = {name: tuple(dict.fromkeys(own for part in parts for own in getattr(part, name))) for name in _LISTS}
-        return cls(**arrays, **lists, shared=shared)
+        columns: dict[str, Any] = arrays | lists
+        return cls(**columns, shared=shared)
 
     def __add__(self, other: "Measurements") -> "Measurements":
         return self.concatenate([self, other]) if isinstance(other, Measurements) else NotImplemented

@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 from jaxeos.checks import check_type
-from jaxeos.data.account import Tally
 from jaxeos.data.choice import Choice
 from jaxeos.data.collection import Collection
 from jaxeos.data.compounds import Compound, grouped
@@ -18,6 +17,7 @@ from jaxeos.data.tables.files import XmlFile
 from jaxeos.data.tables.headers import is_header
 from jaxeos.data.tables.reader import MeasurementTable, despite_correlated
 from jaxeos.data.tables.sheets import Sheet
+from jaxeos.data.tally import Tally
 from jaxeos.errors import ArgumentError, DataError, within
 from jaxeos.text.units import check_molar_mass
 

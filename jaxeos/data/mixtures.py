@@ -4,7 +4,6 @@ from functools import partial
 
 from jaxeos.api.mixture import Mixture
 from jaxeos.checks import check_type
-from jaxeos.data.account import Tally
 from jaxeos.data.choice import Choice, Components
 from jaxeos.data.collection import Collection
 from jaxeos.data.compounds import compound_of
@@ -14,6 +13,7 @@ from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.tables.files import XmlFile
 from jaxeos.data.tables.mixture_reader import is_any_header, read_mixture_table
 from jaxeos.data.tables.sheets import Sheet
+from jaxeos.data.tally import Tally
 
 
 def read_mixture_measurements(

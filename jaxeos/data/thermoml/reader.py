@@ -9,13 +9,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from jaxeos.data.account import Tally
 from jaxeos.data.choice import Choice, Components
 from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import CRITICAL, CriticalValue, Measurements, validated
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.quantities import CORRELATED
 from jaxeos.data.tables.files import XmlFile
+from jaxeos.data.tally import Tally
 from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint
 from jaxeos.data.thermoml.document import citation_of, compounds_of, count_values, identifiers, parse, place_of
 from jaxeos.data.thermoml.mixture_sets import MixtureSetReader

@@ -105,7 +105,7 @@ def _looked_up(cas: str, molar_mass: float) -> Iterator[tuple[str, Constant]]:
     for name, symbol, sure, unsure in zip(CRITICAL, ("Tc", "Pc", "Vc"), _MEASURED, _UNSURE, strict=True):
         available = getattr(critical, f"{symbol}_methods")(cas)
         if method := next((own for own in (*_EVALUATED, *_MIXED) if own in available), None):
-            value = float(getattr(critical, symbol)(cas, method=method))
+            tabled = float(getattr(critical, symbol)(cas, method=method))
             origin = f"looked up in the {method} table of the package chemicals"
             spread = sure if method in _EVALUATED else unsure
-            yield name, Constant(molar_mass / value if symbol == "Vc" else value, origin, spread)
+            yield name, Constant(molar_mass / tabled if symbol == "Vc" else tabled, origin, spread)
