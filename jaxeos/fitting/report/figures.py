@@ -53,6 +53,8 @@ def _set_abscissa(axes: Axes, label: str, x: Floats) -> None:
     if np.nanmax(x) > 100 * np.nanmin(x) > 0:
         axes.set_xscale("log")
         plain_ticks(axes.xaxis)
+    else:
+        axes.locator_params("x", nbins=6)  # more labels such as 337.5 would touch
 
 
 def deviations(comparison: BaseComparison, styles: Styles) -> Picture:

@@ -19,6 +19,7 @@ from jaxeos.fitting.comparison import BaseComparison, Statistics
 from jaxeos.fitting.pure.acoustic import AcousticIsotherm, acoustic_isotherms
 from jaxeos.fitting.pure.assessment import Assessment, check
 from jaxeos.fitting.pure.estimate import Term
+from jaxeos.fitting.pure.fluid_constants import ESTIMATED, describe_constants
 from jaxeos.fitting.pure.result import FitResult
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.report import behaviour, figures
@@ -33,6 +34,12 @@ _TITLES = {name: own.title for name, own in QUANTITIES.items()} | {
     "p_bubble": "Bubble pressure",
     "p_dew": "Dew pressure",
     SOLUBILITY: "Solubility",
+}
+_CONSTANTS = {
+    "molar_mass": ("Molar mass", 1e3, "g/mol"),
+    "T_critical": ("Critical temperature", 1, "K"),
+    "p_critical": ("Critical pressure", 1e-6, "MPa"),
+    "rho_critical": ("Critical density", 1, "kg/m³"),
 }
 _MOST_ROWS = 200
 
@@ -59,12 +66,9 @@ def _digits(value: float, count: int = 3) -> str:
 
 
 def fit_page(result: BaseResult) -> str:
-    comparison, points, remark = result.comparison, points_of(result.comparison.data), result.remarks()
+    comparison = result.comparison
     models = {"this fit": comparison, "held out": result.held_out, "before the fit": getattr(result, "reference", None)}
-    percent, normalized = comparison.deviation_percent, result.normalized_deviations
-    flagged = np.flatnonzero(~np.isin(remark, ("", "not fitted")))
-    worst_first = flagged[np.argsort(-np.nan_to_num(np.abs(normalized[flagged]), nan=np.inf), kind="stable")]
-    columns = comparison.data.quantity, points.T, points.p / 1e6, percent, normalized, remark, points.source
+    corrections = np.broadcast_to(getattr(result, "corrections", 0.0), len(comparison.data))
     # A source has one marker throughout the report.
     shown = [points_of(own.data).source for own in (comparison, result.validation) if own is not None]
     styles = figures.styles_of(source for sources in shown for source in figures.by_size(sources))
@@ -72,14 +76,13 @@ def fit_page(result: BaseResult) -> str:
         "result": result,
         "titles": _TITLES,
         "summary": {label: own.statistics() for label, own in models.items() if own is not None},
-        "fitted": _sections(comparison, styles, used=result.uncertainty),
+        "fitted": _sections(comparison, styles, used=result.uncertainty, corrections=corrections),
         "held_out": _sections(result.held_out, styles),
         "validation": _sections(result.validation, styles, predicted=getattr(result, "validation_uncertainty", None)),
-        "outliers": [
-            (*(column[k] for column in columns), f"{Path(points.file[k]).name}:{points.row[k]}")
-            for k in worst_first[:_MOST_ROWS]
-        ],
-        "outlier_count": len(flagged),
+        "between_sources": getattr(result, "between_sources", {}),
+        "is_corrected": corrections.any(),
+        "notes": result.notes,
+        **_outliers(result),
     }
     if isinstance(result, FitResult):
         return _environment().get_template("pure_fit.html").render(context | _of_pure_fluid(result, styles))
@@ -87,7 +90,27 @@ def fit_page(result: BaseResult) -> str:
 
 
 def check_page(assessment: Assessment) -> str:
-    return _environment().get_template("check.html").render(_behaviour(assessment))
+    return (
+        _environment()
+        .get_template("check.html")
+        .render(_behaviour(assessment), description=assessment.fluid.description)
+    )
+
+
+def _outliers(result: BaseResult) -> Context:
+    comparison, points, remark = result.comparison, points_of(result.comparison.data), result.remarks()
+    normalized, flagged = result.normalized_deviations, np.flatnonzero(~np.isin(remark, ("", "not fitted")))
+    worst_first = np.argsort(-np.nan_to_num(np.abs(normalized[flagged]), nan=np.inf), kind="stable")
+    shown = flagged[worst_first[:_MOST_ROWS]]
+    columns = comparison.data.quantity, points.T, points.p / 1e6, points.rho, comparison.deviation_percent, normalized
+    return {
+        "outliers": [
+            (*(own[k] for own in (*columns, remark, points.source)), Path(points.file[k]).name, points.row[k])
+            for k in shown
+        ],
+        "outlier_count": len(flagged),
+        "outliers_have_density": np.isfinite(points.rho[shown]).any(),
+    }
 
 
 def _sections(
@@ -95,6 +118,7 @@ def _sections(
     styles: figures.Styles,
     *,
     used: Floats | None = None,
+    corrections: Floats | None = None,
     predicted: Floats | None = None,
 ) -> list[Context]:
     """For each quantity, a plot and a table by source. The uncertainties are the points' and the equation's."""
@@ -103,14 +127,16 @@ def _sections(
     sections, points = [], points_of(comparison.data)
     for name in comparison.data[np.isfinite(comparison.calculated)].counts:
         rows, table = comparison.data.quantity == name, []
+        medians = {} if used is None else {"u stated": points.u, "u used": used}
+        if corrections is not None and corrections[rows].any():
+            medians["offset"] = 0.0 - corrections
         for source in (sources := figures.by_size(points.source[rows]))[:_MOST_ROWS]:
             own = comparison[members := rows & (points.source == source)]
-            data, more = points_of(own.data), {}
-            for label, u in {"u stated": points.u, "u used": used}.items() if used is not None else ():
-                more[label] = 100 * np.median(np.asarray(u)[members] / np.abs(data.value))
+            data = points_of(own.data)
+            more = {label: 100 * np.median(x[members] / np.abs(data.value)) for label, x in medians.items()}
             if predicted is not None:
                 is_inside = np.abs(data.value - own.calculated) <= figures.COVERAGE * predicted[members]
-                more["inside the equation's 95 % interval"] = 100 * is_inside.mean()
+                more["inside the 95 % interval"] = 100 * is_inside.mean()
             # A mixture's plots go by composition.
             sign = mark(styles[source]) if points is comparison.data else ""
             table.append((sign, source, data.T.min(), data.T.max(), Statistics.of(own.deviation_percent), more))
@@ -129,9 +155,17 @@ def _sections(
 def _of_pure_fluid(result: FitResult, styles: figures.Styles) -> Context:
     data = result.comparison.data
     corrected = replace(result.comparison, data=replace(data, value=data.value + result.corrections))
-    affected = (corrected.data.value != data.value) & np.isfinite(corrected.calculated)
+    affected = (corrected.data.value != data.value) & np.isfinite(corrected.calculated) & bool(result.shared_errors)
     changes = {name: percent for name, percent in result.changes.items() if np.isfinite(percent).any()}
+    in_words = "".join(describe_constants(result.constants))  # the table of constants says it
     return {
+        "description": result.fluid.description.replace(in_words, ""),
+        "notes": [note for note in result.notes if note != in_words],
+        "constants": [
+            (title, factor * own.value, unit, own.origin, 100 * own.spread if own.origin == ESTIMATED else None)
+            for name, (title, factor, unit) in _CONSTANTS.items()
+            if (own := result.constants.get(name))
+        ],
         "corrected": {
             name: figures.deviations(corrected[data.quantity == name], styles) for name in data[affected].counts
         },
