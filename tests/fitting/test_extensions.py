@@ -59,7 +59,7 @@ def test_the_report_shows_all_that_was_not_fitted(tmp_path):
     data = replace(data, shared={"cell": 0.5 * data.u})
     fitting.save_fit(fitting.fit(extension(data=data[1:], validation=data[:1], hold_out="temperature")), tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for heading in ("Shared errors", "each group held out", "95 % interval, %", "Change from the starting equation"):
+    for heading in ("Shared errors", "each group held out", "inside the 95 %", "Change from the starting equation"):
         assert heading in page
 
 
