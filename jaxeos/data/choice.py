@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxeos.api.fluid import Fluid, lacking
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
 from jaxeos.checks import nearest
+from jaxeos.data import registry
 from jaxeos.data.compounds import Compound, check_compounds, compound_of, grouped
 from jaxeos.data.names import spelling
 from jaxeos.data.substances import Substance, formula_of, hill_formula, identify, same_mass, structure_of
@@ -40,7 +42,10 @@ class Choice:
             return [own for own in present if own in self.members]
         groups = self._called(present) or self._identified(present) or self._of_formula(present)
         fitting = [group for group in groups if any(same_mass(own.molar_mass, self.molar_mass) for own in group)]
-        if len(groups := fitting or groups) > 1:
+        groups = fitting or groups
+        if len(groups) > 1 and len(self.names) > 1:  # a loose synonym, such as "dioxane", yields to a sure one
+            groups = self._identified(present) or groups
+        if len(groups) > 1:
             choices = ", ".join(
                 repr(f"{own[0].names[0]} ({own[0].formula})".removesuffix(" ()")) for own in groups[:20]
             )
@@ -99,6 +104,12 @@ class Choice:
 ANY = Choice()
 
 
+def choice_of(component: Fluid) -> Choice:
+    """Published parameters may have the mass of the commonest isotopes, which with chlorine is 1 % off."""
+    record = registry.by_cas(component.cas) if component.cas else None
+    return Choice(compound_of(component).names, record.molar_mass if record else float(component.molar_mass))
+
+
 @dataclass(frozen=True)
 class Components:
     """A mixture's components, and which of the files' compounds each is."""
@@ -106,17 +117,19 @@ class Components:
     names: tuple[str, ...]
     molar_masses: Floats
     members: tuple[frozenset[Compound], ...]
+    has_cp0: bool = True
 
     @classmethod
     def of(cls, mixture: Mixture, present: Collection[Compound]) -> "Components":
-        choices = [Choice(compound_of(own).names, float(own.molar_mass)) for own in mixture.components]
+        choices = list(map(choice_of, mixture.components))
         members = tuple(
             frozenset(
                 own for own in choice.among(present) if not own.contradiction(Compound(choice.names), choice.molar_mass)
             )
             for choice in choices
         )
-        return cls(mixture.names, np.array([own.molar_mass for own in choices]), members)
+        masses = np.array([float(own.molar_mass) for own in mixture.components])
+        return cls(mixture.names, masses, members, not lacking(mixture.components))
 
     def position(self, compound: Compound) -> int | None:
         return next((k for k, own in enumerate(self.members) if compound in own), None)

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxeos.arrays import Floats, Indices
 from jaxeos.data.compounds import Compound
-from jaxeos.data.quantities import CORRELATED, QUANTITIES, SOLUBILITY
+from jaxeos.data.quantities import CORRELATED, EXCESS, QUANTITIES, SOLUBILITY, all_quantities
 from jaxeos.errors import ArgumentError, DataError
 
 AT_T_AND_P = tuple(name for name, own in QUANTITIES.items() if own.state == "pressure")
 OF_EQUATION_AT_P = tuple(name for name in AT_T_AND_P if name not in CORRELATED)
 AT_T_AND_RHO = ("cv",)  # a calorimeter of constant volume knows its filling, and often not its pressure
 SATURATED = tuple(name for name, own in QUANTITIES.items() if own.state in ("liquid", "vapor"))
-SIGNED = tuple(name for name, own in QUANTITIES.items() if own.size)
+SIGNED = tuple(name for name, own in all_quantities().items() if own.size)
+IN_TABLES = QUANTITIES | EXCESS
 CRITICAL = ("T_critical", "p_critical", "rho_critical")
 _SAME_TEMPERATURE = 5e-4
 PHASES = ("", "liquid", "vapor")
@@ -146,7 +147,7 @@ class Measurements:
     @property
     def counts(self) -> dict[str, int]:
         """The number of entries of each quantity present."""
-        return {name: count for name in (*QUANTITIES, SOLUBILITY) if (count := int(np.sum(self.quantity == name)))}
+        return {name: count for name in all_quantities() if (count := int(np.sum(self.quantity == name)))}
 
     def __repr__(self) -> str:
         return f"Measurements({', '.join(f'{count} {name}' for name, count in self.counts.items())})"
@@ -163,13 +164,14 @@ def listing(data: Measurements) -> str:
 
 
 def validated(
-    measurements: Measurements, locate: Callable[[int, str], str], *, of_liquids: bool = False
+    measurements: Measurements, locate: Callable[[int, str], str], *, of_mixture: bool = False
 ) -> Measurements:
     """`measurements`, or an error for the first impossible entry. `locate(index, field)` says where it came from."""
     m = measurements
     is_shared = np.any([np.zeros(len(m)), *m.shared.values()], axis=0)
-    known = [SOLUBILITY] if of_liquids else list(QUANTITIES)
-    lacks_p = np.isnan(m.p) if of_liquids else ~np.isin(m.quantity, AT_T_AND_P) | ~np.isnan(m.rho)
+    known = list(all_quantities() if of_mixture else QUANTITIES)
+    lacks_p = ~np.isin(m.quantity, (*AT_T_AND_P, *EXCESS, SOLUBILITY)) | ~np.isnan(m.rho)
+    lacks_p |= of_mixture & np.isnan(m.p) & (m.phase == "liquid")  # it is boiling, or beside another
     rules = [
         ("quantity", np.isin(m.quantity, known), f"the quantity must be one of {', '.join(known)}"),
         ("T", _positive(m.T), "the temperature must be above 0 K"),

@@ -11,11 +11,11 @@ from jaxeos.api.composition import checked_fractions
 from jaxeos.arrays import Floats, Indices
 from jaxeos.checks import check_choice, numbers
 from jaxeos.data.measurement_set import AT_T_AND_P, Measurements, validated
-from jaxeos.data.quantities import SOLUBILITY
+from jaxeos.data.quantities import EXCESS, SOLUBILITY
 from jaxeos.errors import ArgumentError, DataError
 
 BUBBLE_AND_DEW = {"p_bubble": "liquid", "p_dew": "vapor"}
-MIXTURE_QUANTITIES = (*AT_T_AND_P, *BUBBLE_AND_DEW, SOLUBILITY)
+MIXTURE_QUANTITIES = (*AT_T_AND_P, *BUBBLE_AND_DEW, SOLUBILITY, *EXCESS)
 _ARRAYS = ("x", "solute", "other")
 
 
@@ -25,7 +25,8 @@ class MixtureMeasurements:
 
     Among the `points` a bubble or dew pressure is a `p_sat` whose `phase` is the one that has the composition x.
     A solubility is the mole fraction of the component at the position `solute` in the liquid x. `other` is the liquid
-    beside it, or NaN if that was not measured, and p is NaN if none was stated.
+    beside it, or NaN if that was not measured, and p is NaN if none was stated. Another value with no p is
+    that of a liquid at its bubble point. Excess quantities are per mole.
     """
 
     names: tuple[str, ...]
@@ -44,6 +45,8 @@ class MixtureMeasurements:
         if quantity == SOLUBILITY:
             raise ArgumentError("solubilities are made by MixtureMeasurements.of_liquids")
         check_choice("quantity", quantity, MIXTURE_QUANTITIES)
+        if "rho" in columns:
+            raise ArgumentError("a mixture's measurements are at T and p; give p in the place of rho")
         fractions = np.asarray(checked_fractions("x", x, names))
         if quantity in BUBBLE_AND_DEW:
             quantity, columns = "p_sat", columns | {"phase": BUBBLE_AND_DEW[quantity]}
@@ -54,7 +57,12 @@ class MixtureMeasurements:
         if np.isnan(fractions).any():
             raise ArgumentError("x has a missing value")
         rows = np.broadcast_to(fractions, (*shape, len(names))).reshape(-1, len(names))
-        return cls(tuple(names), Measurements.of(np.full(shape, quantity), **columns), rows)
+        if quantity not in EXCESS:
+            return cls(tuple(names), Measurements.of(np.full(shape, quantity), **columns), rows)
+        # A pure fluid's quantities lend their checks: one that may be negative, and one that has a pressure.
+        signed = Measurements.of(np.full(shape, "B"), **columns)
+        p = Measurements.of(np.full(shape, "w"), T=signed.T.reshape(shape), value=1.0, p=columns.get("p")).p
+        return cls(tuple(names), replace(signed, quantity=np.full(len(rows), quantity), p=p), rows)
 
     @classmethod
     def of_liquids(
@@ -92,7 +100,7 @@ class MixtureMeasurements:
         pressure = np.broadcast_to(numbers("p", conditions.pop("p")), shape).ravel()
         points = Measurements.of(np.full(shape, "p_sat"), value=1.0, phase="liquid", **conditions)  # type: ignore[arg-type]
         points = replace(points, quantity=np.full(len(points), SOLUBILITY), p=pressure)
-        validated(points, lambda index, name: f"{name}[{index}]", of_liquids=True)
+        validated(points, lambda index, name: f"{name}[{index}]", of_mixture=True)
         return as_solubilities(tuple(names), points, np.array(arrays[:2]), np.array(arrays[2:]), "entry {}".format)
 
     @classmethod

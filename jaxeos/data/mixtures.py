@@ -1,12 +1,14 @@
 """Read a mixture's measurements from CSV, TSV, xlsx and ThermoML files, and from folders of them."""
 
+import re
 from functools import partial
 
+from jaxeos import bundled
 from jaxeos.api.mixture import Mixture
 from jaxeos.checks import check_type
-from jaxeos.data.choice import Choice, Components
+from jaxeos.data.choice import Components, choice_of
 from jaxeos.data.collection import Collection
-from jaxeos.data.compounds import compound_of
+from jaxeos.data.compounds import Compound
 from jaxeos.data.folders import Entry, Paths
 from jaxeos.data.harvest import Harvest
 from jaxeos.data.mixture_set import MixtureMeasurements
@@ -28,7 +30,7 @@ def read_mixture_measurements(
 
     A table with T, p and compositions alone holds bubble and dew points, or two liquids if its columns are such as
     x1_I and x1_II. Rows of other fluids are left out.
-    From ThermoML come the values of single phases whose composition is in mole or mass fractions.
+    From ThermoML come the values of single phases, excess quantities, bubble and dew points and two liquids.
     """
     check_type("the second argument", mixture, Mixture, "the mixture, as jaxeos.mixture returns it")
     collection = Collection(paths, is_any_header, sheet, encoding)
@@ -48,16 +50,25 @@ def read_mixture_measurements(
             harvest.account.passed_over(entry, "on other compounds", in_details=False)
         elif entry.folder and entry not in collection.xml | collection.of_mixtures:
             harvest.account.passed_over(entry, "of tables with no compositions")
+        elif entry.folder and entry not in collection.xml and _is_named_for_another(entry, mixture):
+            harvest.account.passed_over(entry, "of tables named for other mixtures")
         else:
             harvest.read(entry, partial(read, entry))
     return harvest.result(f"on {mixture.name}", partial(_hint, collection, mixture, components))
 
 
+def _is_named_for_another(entry: Entry, mixture: Mixture) -> bool:
+    """As in water_ethanol.csv, whose column x1 would suit any binary."""
+    words = re.split(r"[_+& ]|(?<=\w\w)-(?=[^\W\d]\w)", entry.path.stem)
+    named = [Compound((word,)) for word in words if bundled.name_of(word) or bundled.substance_of(word)]
+    return len(named) > 1 and None in map(Components.of(mixture, named).position, named)
+
+
 def _hint(collection: Collection, mixture: Mixture, components: Components) -> str:
     absent = [own for own, members in zip(mixture.components, components.members, strict=True) if not members]
-    if not absent or not collection.xml:
+    if not absent or not collection.xml or collection.of_mixtures:
         return ""
-    nearest = Choice(compound_of(absent[0]).names, float(absent[0].molar_mass)).nearest(collection.compounds)
+    nearest = choice_of(absent[0]).nearest(collection.compounds)
     return f"no file names {absent[0].name}" + f"; the nearest names are {', '.join(map(repr, nearest))}" * bool(
         nearest
     )

@@ -171,8 +171,29 @@ QUANTITIES |= {
     "cp_liq": _at_saturation("cp", "liquid", 5e-3), "cp_vap": _at_saturation("cp", "vapor", 1e-2),
     "cv_liq": _at_saturation("cv", "liquid", 2e-2), "cv_vap": _at_saturation("cv", "vapor", 2e-2),
 }
+# A mixture's value less its components' at the same T and p. The ideal gas's part cancels, so `formula` lacks it.
+EXCESS = {
+    "h_excess": Quantity(
+        title="Excess enthalpy", property="h_residual", state="pressure",
+        formula=lambda point, _: point.R * point.T * (point.alpha.r_t + point.Z - 1),
+        kind="molar_energy", unit="J/mol", uncertainty=2e-2, size=lambda _: 100.0,
+        symbols="h excess, hE, HmE, HEm, h ex, Δmix h, Δh mix",
+        names="excess enthalpy, excess molar enthalpy, enthalpy of mixing, heat of mixing",
+    ),
+    "v_excess": Quantity(
+        title="Excess volume", property="v", formula=lambda point, _: 1 / point.rho, state="pressure",
+        kind="molar_volume", unit="m3/mol", uncertainty=2e-2, size=lambda _: 1e-7,
+        symbols="v excess, vE, VmE, VEm, v ex", names="excess volume, excess molar volume",
+    ),
+    "cp_excess": Quantity(
+        title="Excess heat capacity", property="cp_residual", state="pressure",
+        formula=lambda point, _: point.cp - point.cp0,
+        kind="molar_entropy", unit="J/(mol K)", uncertainty=5e-2, size=lambda _: 1.0,
+        symbols="cp excess, cpE, CpmE, cp ex", names="excess heat capacity, excess molar heat capacity",
+    ),
+}
 SOLUBILITY = "solubility"
-# What only a mixture has. It follows from two liquids, not from one `Point`, and its tables have their own reader.
+# It follows from two liquids, not from one `Point`, and its tables have their own reader.
 _OF_LIQUIDS = {
     SOLUBILITY: Quantity(
         title="Solubility", property="x", formula=by_correlation, state="pressure",
@@ -190,18 +211,23 @@ OF_BOTH_PHASES: dict[str, Callable[[Coexistence, Array], Array]] = {TWO_PHASE_CV
 }
 
 
+def all_quantities() -> dict[str, Quantity]:
+    """With those that only a mixture has."""
+    return QUANTITIES | EXCESS | _OF_LIQUIDS
+
+
 def looked_up(field: str, quantities: np.ndarray) -> np.ndarray:
     """A field of `Quantity` for each of these names."""
-    return np.array([getattr(own, field) for own in (QUANTITIES | _OF_LIQUIDS).values()])[positions(quantities)]
+    return np.array([getattr(own, field) for own in all_quantities().values()])[positions(quantities)]
 
 
 def positions(quantities: np.ndarray) -> np.ndarray:
     """Where each name stands in the table: the form of a quantity that compiled code takes."""
     names, index = np.unique(quantities, return_inverse=True)
-    return np.array([[*QUANTITIES, *_OF_LIQUIDS].index(name) for name in names], np.int32)[index]
+    return np.array([list(all_quantities()).index(name) for name in names], np.int32)[index]
 
 
-def value_at(position: Array, point: Point, scales: MolarScales) -> Array:
+def value_at(position: Array, point: Point, scales: MolarScales, *, of_mixture: bool = False) -> Array:
     """For each state, the molar value of the quantity at this `position` of the table."""
-    values = [own.formula(point, scales) for own in QUANTITIES.values()]
+    values = [own.formula(point, scales) for own in (QUANTITIES | EXCESS if of_mixture else QUANTITIES).values()]
     return jnp.select([position == k for k in range(len(values))], values)

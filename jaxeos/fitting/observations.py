@@ -10,7 +10,7 @@ from jaxeos.arrays import Floats
 from jaxeos.checks import check_choice, check_number, check_type
 from jaxeos.data.measurement_set import SIGNED, Measurements
 from jaxeos.data.mixture_set import MIXTURE_QUANTITIES, MixtureMeasurements, points_of
-from jaxeos.data.quantities import QUANTITIES, SOLUBILITY, looked_up
+from jaxeos.data.quantities import QUANTITIES, SOLUBILITY, all_quantities, looked_up
 
 Values = TypeVar("Values", Floats, Array)
 
@@ -34,7 +34,7 @@ class Observations:
         relative, size = looked_up("uncertainty", points.quantity), np.abs(self.values)
         for name, value in uncertainty.items():
             relative[data.quantity == name] = value
-        for name, quantity in QUANTITIES.items():
+        for name, quantity in all_quantities().items():
             if quantity.size:
                 size[points.quantity == name] += quantity.size(rho_reducing)
         self.sizes = size

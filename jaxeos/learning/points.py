@@ -13,7 +13,7 @@ from jaxeos.api.fluid import Fluid
 from jaxeos.api.mixture import Mixture
 from jaxeos.data.measurement_set import SATURATED, Measurements
 from jaxeos.data.mixture_set import MixtureMeasurements
-from jaxeos.data.quantities import CORRELATED, SOLUBILITY, positions
+from jaxeos.data.quantities import CORRELATED, EXCESS, SOLUBILITY, positions
 from jaxeos.errors import ArgumentError
 from jaxeos.fitting.api import check_calorics
 from jaxeos.fitting.mixture.comparison import in_order_of, observed, on_branches
@@ -42,6 +42,7 @@ class Points(eqx.Module):
     has_saturation: bool = eqx.field(static=True)
     _mixture: tuple[MixturePoints, MixtureSolution] | None = None
     _has_liquids: bool = eqx.field(static=True, default=False)
+    _has_excess: bool = eqx.field(static=True, default=False)
     _given_rho: Array | None = None
     """For points with a property of both phases or a cv at (T, ρ): that density, else NaN."""
 
@@ -92,4 +93,5 @@ def _points(
     weight = np.where(np.isin(data.quantity, CORRELATED), 0.0, data.weight)  # α does not give these
     arrays = positions(data.quantity), data.T, np.nan_to_num(data.p), observations.values, observations.u, weight
     has_saturation = bool(np.isin(data.quantity, SATURATED).any())
-    return jax.device_put(Points(*arrays, rho[0], rho[1], has_saturation, mixture, SOLUBILITY in data.counts))  # type: ignore[arg-type]
+    kinds = SOLUBILITY in data.counts, not EXCESS.keys().isdisjoint(data.counts)
+    return jax.device_put(Points(*arrays, rho[0], rho[1], has_saturation, mixture, *kinds))  # type: ignore[arg-type]

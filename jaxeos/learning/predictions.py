@@ -43,7 +43,11 @@ def residuals(fluid: Equation | Mixture, points: Points) -> Array:
     if isinstance(fluid, Mixture):
         assert points._mixture is not None
         values = followed(
-            fluid, *points._mixture, has_saturation=points.has_saturation, has_liquids=points._has_liquids
+            fluid,
+            *points._mixture,
+            has_saturation=points.has_saturation,
+            has_liquids=points._has_liquids,
+            has_excess=points._has_excess,
         )
         linear = ~points._mixture[0].has_two_liquids
     else:

@@ -1,10 +1,14 @@
 """Third-party files, which are not part of the project: JAXEOS_MEASUREMENTS names their folder."""
 
+import json
 import os
+import tarfile
 from pathlib import Path
 
 import pytest
 
+import jaxeos
+from jaxeos import fitting
 from jaxeos.data.measurements import read_measurements
 from jaxeos.errors import Error
 
@@ -44,3 +48,37 @@ def test_gas_volumes_become_densities_near_the_ideal_gas():
 def test_mixtures_are_not_taken_for_a_pure_fluid(name, compound, message):
     with pytest.raises(Error, match=message):
         read_measurements(FOLDER / name, compound=compound)
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    with tarfile.open(FOLDER / "thermoml_archive.tar.xz") as packed:
+        packed.extractall(folder := tmp_path_factory.mktemp("archive"), filter="data")
+    return folder
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("names", "counts", "percent"),
+    [
+        (["R32", "R125"], {"rho": 575, "cv": 575}, {"rho": 0.3, "cv": 4}),
+        (["CO2", "propane"], {"rho": 281}, {"rho": 0.4}),
+        (["ethanol", "methanol"], {"rho": 270}, {"rho": 0.4}),
+        (["toluene", "benzene"], {"p_bubble": 5, "h_excess": 3}, {"p_bubble": 3}),
+    ],
+)
+def test_the_archive_s_binaries_lie_near_the_published_models(archive, names, counts, percent):
+    mixture = jaxeos.mixture(names)
+    data = fitting.read_mixture_measurements(archive, mixture)
+    statistics = fitting.compare(mixture, data).statistics()
+    assert data.counts == counts
+    assert all(statistics[name].median_percent < most for name, most in percent.items())
+
+
+@pytest.mark.slow
+def test_a_folder_and_two_names_are_enough_for_a_fit_of_equilibria_and_excess_quantities(archive, run, tmp_path):
+    recipe = f"data = ['{archive}']\n[mixture]\ncomponents = ['aniline', '1,3-dioxolane']\nmodel = 'PC-SAFT'\n"
+    (tmp_path / "fit.toml").write_text(recipe)
+    assert "11 p_bubble, 14 h_excess, 14 v_excess" in "".join(run("fit fit.toml"))
+    found = json.loads(run(f"compare out/mixture.json '{archive}' --json")[0])
+    assert found["p_bubble"]["median_percent"] < 10 and found["h_excess"]["median_percent"] < 25

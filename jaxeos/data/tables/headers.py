@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from jaxeos.data.quantities import QUANTITIES
+from jaxeos.data.measurement_set import IN_TABLES
 from jaxeos.errors import Error
 from jaxeos.text.unit_syntax import is_gauge, plain_text
 from jaxeos.text.units import parse_unit
@@ -12,7 +12,7 @@ from jaxeos.text.units import parse_unit
 # The role of a column of densities in a table with no pressures, where they say at which state the rest was measured.
 GIVEN_DENSITY = "given density"
 KIND_OF = {"T": "temperature", "p": "pressure", GIVEN_DENSITY: "density"}
-KIND_OF |= {name: own.kind for name, own in QUANTITIES.items()}
+KIND_OF |= {name: own.kind for name, own in IN_TABLES.items()}
 # Relative uncertainties, as a fraction of the value.
 RELATIVE_UNITS = {"%": 0.01, "percent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1e-6}
 
@@ -20,7 +20,7 @@ RELATIVE_UNITS = {"%": 0.01, "percent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1
 _SPELLINGS = {
     "T": ("T, T90, Tsat, θ", "temperature, temp, temperatur, temperatura, température, saturation temperature"),
     "p": ("p", "pressure, press, pres, absolute pressure"),
-    **{name: (own.symbols, own.names) for name, own in QUANTITIES.items()},
+    **{name: (own.symbols, own.names) for name, own in IN_TABLES.items()},
 }
 # These letters have other meanings too, so they count only with a unit of the right kind.
 _LETTERS_WITH_OTHER_USES = {"c", "u", "v", "d", "b", "b2", "θ", "k", "κ", "mu", "μ", "sigma", "σ", "gamma", "γ"}
@@ -68,7 +68,7 @@ def _roles_by_name() -> dict[str, str]:
         for name in [*symbols, *names, *(name + symbol for name in names for symbol in symbols)]:
             for suffix in ("", "exp", "meas", "measured", *(["abs"] if role == "p" else [])):
                 roles[name + suffix] = role
-    measured = {name: role for name, role in roles.items() if role in QUANTITIES}
+    measured = {name: role for name, role in roles.items() if role in IN_TABLES}
     for word in _UNCERTAINTY_WORDS:
         for name, role in measured.items():
             for spelling in (word + name, word + "of" + name, word + "in" + name, name + word):
@@ -132,7 +132,7 @@ def unit_fits(unit: str, role: str) -> bool:
     if role.startswith("u") and unit.casefold() in RELATIVE_UNITS:
         return True
     if role == "u":
-        return any(unit_fits(unit, quantity) for quantity in QUANTITIES)
+        return any(unit_fits(unit, quantity) for quantity in IN_TABLES)
     try:
         parse_unit(unit, KIND_OF[role.removeprefix("u_")], tabulated_only=True)
     except Error:
@@ -158,4 +158,4 @@ def is_header(cells: list[str]) -> bool:
     """Whether a row names a temperature and something measured."""
     roles = {heading.role for heading in headings_in(cells)}
     # A bare "u" may turn out to be the speed of sound once the unit row is read.
-    return "T" in roles and (not roles.isdisjoint([*QUANTITIES, "u"]) or {"property", "value"} <= roles)
+    return "T" in roles and (not roles.isdisjoint([*IN_TABLES, "u"]) or {"property", "value"} <= roles)

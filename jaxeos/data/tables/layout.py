@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, QUANTITIES
+from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, IN_TABLES, QUANTITIES
+from jaxeos.data.quantities import EXCESS
 from jaxeos.data.tables.headers import (
     GIVEN_DENSITY,
     KIND_OF,
@@ -135,8 +136,8 @@ def _assign_roles(columns: list[Column], where: str) -> dict[str, Column]:
     used = {role: choose_column(role, found, where) for role, found in rivals.items() if found}
 
     if is_long:
-        return {role: column for role, column in used.items() if role.removeprefix("u_") not in QUANTITIES}
-    measured = [role for role in used if role in QUANTITIES]
+        return {role: column for role, column in used.items() if role.removeprefix("u_") not in IN_TABLES}
+    measured = [role for role in used if role in IN_TABLES]
     if not measured or "T" not in used:
         raise FileError(f"{where}: a table needs a temperature column and a measured one ({', '.join(QUANTITIES)})")
     if "p" not in used and set(measured) & set(AT_T_AND_P) == {"rho", *AT_T_AND_RHO}:
@@ -146,9 +147,11 @@ def _assign_roles(columns: list[Column], where: str) -> dict[str, Column]:
         if len(measured) > 1 or f"u_{measured[0]}" in used:
             raise FileError(f"{where}, {used['u']}: say whose uncertainty this is, as in 'u_{measured[0]} [%]'")
         used[f"u_{measured[0]}"] = used["u"]
-    unused = {"u", "property", "value", "unit", *(f"u_{role}" for role in QUANTITIES if role not in measured)}
+    unused = {"u", "property", "value", "unit", *(f"u_{role}" for role in IN_TABLES if role not in measured)}
     at_pressure = [
-        role for role in measured if role in AT_T_AND_P and not (GIVEN_DENSITY in used and role in AT_T_AND_RHO)
+        role
+        for role in measured
+        if role in (*AT_T_AND_P, *EXCESS) and not (GIVEN_DENSITY in used and role in AT_T_AND_RHO)
     ]
     if not at_pressure:
         unused.add("p")

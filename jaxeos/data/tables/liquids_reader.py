@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
-from jaxeos.data.measurement_set import Measurements, validated
+from jaxeos.data.measurement_set import IN_TABLES, Measurements, validated
 from jaxeos.data.mixture_set import MixtureMeasurements, as_solubilities
-from jaxeos.data.quantities import QUANTITIES, SOLUBILITY
+from jaxeos.data.quantities import SOLUBILITY
 from jaxeos.data.tables.composition_columns import CompositionColumns, Share, read_share
 from jaxeos.data.tables.headers import RELATIVE_UNITS, bare_unit, headings_in, name_key, without_coverage
 from jaxeos.data.tables.layout import Column, choose_column, header_position, layout_at
@@ -61,7 +61,7 @@ def _is_of_liquid(header: str) -> bool:
 
 def is_liquids_header(cells: list[str]) -> bool:
     roles = {heading.role for heading in headings_in(cells)}
-    return "T" in roles and roles.isdisjoint(QUANTITIES) and any(map(_is_of_liquid, cells[:1000]))
+    return "T" in roles and roles.isdisjoint(IN_TABLES) and any(map(_is_of_liquid, cells[:1000]))
 
 
 class LiquidsTable(PointTable):
@@ -128,7 +128,7 @@ class LiquidsTable(PointTable):
             phase=np.full(count, "liquid"),
             **self.origins(rows),
         )
-        return validated(entries, lambda k, field: self.place(rows[k], self.columns[field]), of_liquids=True)
+        return validated(entries, lambda k, field: self.place(rows[k], self.columns[field]), of_mixture=True)
 
     def _uncertainties(self, row: Row, tag: str, x: Floats) -> Floats:
         """Of each mole fraction. One that has no column of its own is as uncertain as those that have."""

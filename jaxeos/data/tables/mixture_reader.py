@@ -11,8 +11,8 @@ from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
 from jaxeos.data.choice import Choice
 from jaxeos.data.measurement_set import AT_T_AND_P, Measurements
-from jaxeos.data.mixture_set import MixtureMeasurements
-from jaxeos.data.quantities import QUANTITIES
+from jaxeos.data.mixture_set import MixtureMeasurements, with_points
+from jaxeos.data.quantities import EXCESS
 from jaxeos.data.tables.composition_columns import CompositionColumns, read_share
 from jaxeos.data.tables.headers import GIVEN_DENSITY, KIND_OF, headings_in, is_header, name_key, read_heading
 from jaxeos.data.tables.layout import Column
@@ -23,6 +23,7 @@ from jaxeos.errors import DataError, Error, FileError
 from jaxeos.text.unit_syntax import plain_text
 from jaxeos.text.units import convert, parse_unit
 
+_AT_P = (*AT_T_AND_P, *EXCESS)
 _KINDS = {"liquid": ("bub", "bubble", "bubblepoint"), "vapor": ("dew", "dewpoint")}
 
 
@@ -70,7 +71,7 @@ def _usual_header(cells: list[str]) -> list[str]:
     roles = {heading.role for heading in headings_in(cells)}
     if "T" not in roles:
         return cells
-    if "p" not in roles or not roles.isdisjoint([*AT_T_AND_P, "p_sat"]) or not any(map(read_share, cells[:1000])):
+    if "p" not in roles or not roles.isdisjoint([*_AT_P, "p_sat"]) or not any(map(read_share, cells[:1000])):
         return [re.sub(r"(?i)^(u\w*)\(r\)", r"\1(rho)", cell) for cell in cells]
 
     def as_saturation(cell: str) -> str:
@@ -82,13 +83,13 @@ def _usual_header(cells: list[str]) -> list[str]:
 
 
 class _MixtureTable(MeasurementTable):
+    of_mixture = True
+
     def __init__(self, sheet: Sheet, decimal: str | None, mixture: Mixture, unread: Sequence[str]) -> None:
         super().__init__(sheet, decimal, 1.0, unread)  # each row's own molar mass is applied afterwards
         self.mixture, where = mixture, self.place(self.layout.header)
-        if unfit := [column for column in self.value_columns if column.heading.role not in (*AT_T_AND_P, "p_sat")]:
-            raise FileError(
-                f"{where}, {unfit[0]}: a mixture's table holds {', '.join(AT_T_AND_P)}, or T, p and x alone"
-            )
+        if unfit := [column for column in self.value_columns if column.heading.role not in (*_AT_P, "p_sat")]:
+            raise FileError(f"{where}, {unfit[0]}: a mixture's table holds {', '.join(_AT_P)}, or T, p and x alone")
         if GIVEN_DENSITY in self.columns:
             raise FileError(f"{where}: a mixture's table needs a pressure column such as 'p [MPa]'")
         self.molar_masses = np.array([float(component.molar_mass) for component in mixture.components])
@@ -109,7 +110,11 @@ class _MixtureTable(MeasurementTable):
                 fractions.append(self.composition.fractions(row, letter, self._number, where))
         x = np.array(fractions)
         points = replace(points[np.array(chosen)], phase=np.array(phases, dtype=np.str_))
-        return MixtureMeasurements(self.mixture.names, self._per_kilogram(points, x @ self.molar_masses), x)
+        data = MixtureMeasurements(self.mixture.names, self._per_kilogram(points, x @ self.molar_masses), x)
+        if (trivial := np.isin(points.quantity, list(EXCESS)) & (x.max(axis=1) == 1)).any():
+            note = f"{self.name}: left out the excess quantities of pure components, which are zero by definition"
+            return with_points(data[~trivial], notes=(*data.notes, note))
+        return data
 
     def _compositions(self, row: Row, quantity: str, phase: str, where: str) -> list[tuple[str, str]]:
         """The letter of each composition at which a value holds, with its phase."""
@@ -139,8 +144,7 @@ class _MixtureTable(MeasurementTable):
     def _per_kilogram(self, points: Measurements, molar_mass: Floats) -> Measurements:
         def factor(quantity: str, role: str) -> Floats:
             """What a column's values lack, having been converted with a molar mass of one."""
-            molar = parse_unit(self.columns[role].heading.unit, KIND_OF[quantity]).molar
-            return molar_mass ** (molar * QUANTITIES[quantity].mass_power)
+            return molar_mass ** parse_unit(self.columns[role].heading.unit, KIND_OF[quantity]).molar_mass_power
 
         value, u = points.value, points.u
         for quantity in points.counts:

@@ -13,9 +13,9 @@ import numpy as np
 from jaxeos.arrays import Floats
 from jaxeos.data.choice import ANY, Choice
 from jaxeos.data.compounds import Compound
-from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, MAX_SOURCE_LENGTH, QUANTITIES, Measurements, validated
+from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, IN_TABLES, MAX_SOURCE_LENGTH, Measurements, validated
 from jaxeos.data.mixture_set import Data, with_points
-from jaxeos.data.quantities import CORRELATED
+from jaxeos.data.quantities import CORRELATED, EXCESS
 from jaxeos.data.tables.headers import (
     GIVEN_DENSITY,
     KIND_OF,
@@ -87,11 +87,14 @@ class PointTable(Table):
 
 
 class MeasurementTable(PointTable):
+    of_mixture = False
+
     def __init__(self, sheet: Sheet, decimal: str | None, molar_mass: float | None, unread: Sequence[str]) -> None:
         """The quantities in `unread` are treated as unknown."""
-        layout, self.quantities = measurement_layout(sheet, unread), [own for own in QUANTITIES if own not in unread]
+        unread = unread if self.of_mixture else (*unread, *EXCESS)
+        layout, self.quantities = measurement_layout(sheet, unread), [own for own in IN_TABLES if own not in unread]
         super().__init__(sheet, layout, (*KIND_OF, "u", "value", "weight"), decimal, molar_mass)
-        self.value_columns = [column for role, column in self.columns.items() if role in (*QUANTITIES, "value")]
+        self.value_columns = [column for role, column in self.columns.items() if role in (*IN_TABLES, "value")]
         self.notes: list[str] = []
         self.compounds: tuple[tuple[str, Compound], ...] = ()
         self.shared = self._shared_columns()
@@ -158,7 +161,7 @@ class MeasurementTable(PointTable):
     def _groups(self, rows: list[Row]) -> Iterator[tuple[Heading, Column, list[Row]]]:
         """The rows of each quantity and unit, with the column of their values."""
         if "value" not in self.columns:
-            for column in sorted(self.value_columns, key=lambda column: list(QUANTITIES).index(column.heading.role)):
+            for column in sorted(self.value_columns, key=lambda column: list(IN_TABLES).index(column.heading.role)):
                 yield column.heading, column, [row for row in rows if self._has_value(row, column)]
             return
         groups = defaultdict(list)
@@ -191,7 +194,7 @@ class MeasurementTable(PointTable):
         if uncertainties := self.columns.get(f"u_{quantity}"):
             places["u"] = uncertainties
         at_density = quantity in AT_T_AND_RHO and GIVEN_DENSITY in places
-        at_pressure = quantity in AT_T_AND_P and not at_density
+        at_pressure = quantity in (*AT_T_AND_P, *EXCESS) and not at_density
         if at_pressure and "p" not in places:
             raise FileError(f"{self.place(rows[0])}: {quantity} needs a pressure column such as 'p [MPa]'")
         unit_place = (rows[0], self.columns["property"]) if "value" in self.columns else (self.layout.header, values)
@@ -211,7 +214,9 @@ class MeasurementTable(PointTable):
         )
         places = {"u": values, "rho": places.get(GIVEN_DENSITY, values)} | places
         with within("", FileError):
-            return validated(entries, lambda index, field: self.place(rows[index], places[field]))
+            return validated(
+                entries, lambda index, field: self.place(rows[index], places[field]), of_mixture=self.of_mixture
+            )
 
     def _uncertainties(self, rows: list[Row], column: Column, measured: Heading, value: Floats) -> Floats:
         numbers = self.numbers(rows, column, optional=True, percent=True)
@@ -230,7 +235,7 @@ class MeasurementTable(PointTable):
             self.notes.append(f"{self.name}: {column} divided by {factor:g} to give a standard uncertainty")
         elif re.match(r"U[cr]?(?![A-Za-z])", column.header):
             self.notes.append(f"{self.name}: {column} taken as a standard uncertainty; if expanded, add '(k=2)' to it")
-        return np.where(numbers == 0, np.nan, u / factor)
+        return np.where(u == 0, np.nan, u / factor)  # also a percentage of a value that is zero
 
     def _shared_error(self, rows: list[Row], column: Column, unit: str, measured: Heading, value: Floats) -> Floats:
         relative = RELATIVE_UNITS.get(unit.casefold())

@@ -12,8 +12,8 @@ import numpy as np
 from jaxeos.data.choice import Choice, Components
 from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import CRITICAL, CriticalValue, Measurements, validated
-from jaxeos.data.mixture_set import MixtureMeasurements
-from jaxeos.data.quantities import CORRELATED
+from jaxeos.data.mixture_set import MixtureMeasurements, as_solubilities
+from jaxeos.data.quantities import CORRELATED, SOLUBILITY
 from jaxeos.data.tables.files import XmlFile
 from jaxeos.data.tally import Tally
 from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint
@@ -62,16 +62,24 @@ class Report:
 
     def of_mixture(self, components: Components, tally: Tally, *, fewest: int) -> MixtureMeasurements:
         places = {key: components.position(compound) for key, compound in self.compounds.items()}
-        reader = MixtureSetReader(self.name, places, components.molar_masses)
-        points = []
+        reader = MixtureSetReader(self.name, places, components.molar_masses, has_cp0=components.has_cp0)
         for data_set, present in self.data_sets:
-            if len(present) >= fewest:
-                points += reader.read(data_set)
-            else:
+            if len(present) < fewest:
                 reader.left_out["pure compounds" if len(present) == 1 else "other compounds"] += count_values(data_set)
+        found = reader.read_all([data_set for data_set, present in self.data_sets if len(present) >= fewest])
         _count(tally, reader, reader.left_out)
-        entries = _entries(points, self.root, self.name, f"on {' + '.join(components.names)}", reader.all_notes())
-        return MixtureMeasurements(components.names, entries, np.array(reader.fractions))
+        names, subject = components.names, f"on {' + '.join(components.names)}"
+        entries = _entries(
+            [own.point for own in found], self.root, self.name, subject, reader.all_notes(), of_mixture=True
+        )
+        paired = entries.quantity == SOLUBILITY
+        x = np.reshape([own.x for own in found if own.u is None], (-1, len(names)))
+        data = MixtureMeasurements(names, entries[~paired], x)
+        if not paired.any():
+            return data
+        liquids, u = np.array([(own.x, own.u) for own in found if own.u is not None]).transpose(1, 2, 0, 3)
+        lines = entries.row[paired]
+        return data + as_solubilities(names, entries[paired], liquids, u, lambda k: f"{self.name}, line {lines[k]}")
 
     def _compound(self, element: Element) -> Compound:
         if found := next(filter(None, map(self.compounds.get, identifiers(element))), None):
@@ -92,7 +100,9 @@ def _count(tally: Tally, reader: DataSetReader, left_out: Counter[str]) -> None:
     tally.assumed.update(note.removeprefix(f"{reader.name}: ") for note in reader.notes)
 
 
-def _entries(points: list[MeasuredPoint], root: Element, name: str, subject: str, notes: list[str]) -> Measurements:
+def _entries(
+    points: list[MeasuredPoint], root: Element, name: str, subject: str, notes: list[str], *, of_mixture: bool = False
+) -> Measurements:
     if not points:
         raise DataError("; ".join([f"{name}: has no usable data {subject}", *notes]))
     source = citation_of(root) or Path(name).name
@@ -105,5 +115,5 @@ def _entries(points: list[MeasuredPoint], root: Element, name: str, subject: str
     count = len(points)
     entries = Measurements(**arrays, weight=np.ones(count), source=np.full(count, source), file=np.full(count, name))
     with within("", FileError):
-        validated(entries, lambda index, _: f"{name}, line {points[index].row}")
+        validated(entries, lambda index, _: f"{name}, line {points[index].row}", of_mixture=of_mixture)
     return replace(entries, notes=tuple(dict.fromkeys(notes)), critical=critical, publications=(source,))

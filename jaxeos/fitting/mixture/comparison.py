@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxeos.api.mixture import Mixture, position
+from jaxeos.arrays import Floats, Mask
 from jaxeos.checks import check_type
 from jaxeos.data.mixture_set import MixtureMeasurements, with_points
-from jaxeos.data.quantities import CORRELATED, positions
+from jaxeos.data.quantities import CORRELATED, EXCESS, positions
 from jaxeos.errors import quiet_states
 from jaxeos.fitting.comparison import BaseComparison
 from jaxeos.fitting.mixture.predictions import MixturePoints, calculate, taken
-from jaxeos.fitting.mixture.unmeasured import completed
+from jaxeos.fitting.mixture.unmeasured import boiling_pressure, completed, pure_branches
 from jaxeos.fitting.observations import Observations, miss
 
 
@@ -31,9 +32,10 @@ def compare_mixture(mixture: Mixture, data: object) -> MixtureComparison:
     for phase in np.unique(data.points.phase[correlated]).tolist():
         own = data[rows := correlated & (data.points.phase == phase)]
         with quiet_states():
-            found = mixture.transport(
-                mixture.state(T=own.points.T, p=own.points.p, x=own.x, phase=phase or "homogeneous")
-            )
+            T, p = own.points.T, own.points.p.copy()
+            if (boiling := np.isnan(p)).any():
+                p[boiling] = mixture.state(T=T[boiling], q=0.0, x=own.x[boiling]).p
+            found = mixture.transport(mixture.state(T=T, p=p, x=own.x, phase=phase or "homogeneous"))
         values[rows] = np.where(own.quantity == "viscosity", found.viscosity, found.conductivity)
     return MixtureComparison(data, values)
 
@@ -64,14 +66,27 @@ def on_branches(mixture: Mixture, data: MixtureMeasurements, observations: Obser
     solute, is_measured = 1.0 * (data.solute[:, None] == np.arange(len(data.names))), ~np.isnan(data.other[:, 0])
     where = own.T, np.where(saturated, own.value, own.p), data.x, is_liquid
     other = np.where(is_measured[:, None], data.other, data.x)
-    points = MixturePoints(positions(own.quantity), saturated, *where, solute, other, is_measured)
+    is_excess, pure_is_liquid = np.isin(own.quantity, list(EXCESS)), np.zeros(data.x.shape, bool)
+    points = MixturePoints(
+        positions(own.quantity), saturated, *where, solute, other, is_measured, is_excess, pure_is_liquid
+    )
     if (rows := points.has_two_liquids).any():
         points.p[rows], other[rows] = completed(mixture, taken(points, rows))
-    rows = ~saturated & ((own.phase == "") | (own.quantity == "rho"))
-    undecided = taken(points, rows)
-    liquid, vapor = (
-        miss(calculate(mixture, undecided._replace(is_liquid=np.full(rows.sum(), side)))[0], observations.values[rows])
-        for side in (True, False)
-    )
-    is_liquid[rows] = liquid < vapor
-    return points
+    if (rows := np.isnan(points.p)).any():
+        points.p[rows] = boiling_pressure(mixture, taken(points, rows))
+    rows = ~saturated & ((own.phase == "") | ((own.quantity == "rho") & ~np.isnan(own.p)))
+    is_liquid[rows] = _fits_liquid(mixture, taken(points, rows), observations.values[rows])
+    return points._replace(pure_is_liquid=pure_branches(mixture, points))
+
+
+def _fits_liquid(mixture: Mixture, points: MixturePoints, measured: Floats) -> Mask:
+    """A single root is named by its density, or a fit would jump to the other branch as soon as that has one too."""
+    misses, densities = [], []
+    for side in (True, False):
+        own = points._replace(is_liquid=np.full(len(measured), side))
+        values, states = calculate(mixture, own._replace(pure_is_liquid=pure_branches(mixture, own)))
+        difference = np.nan_to_num(np.abs(values - measured), nan=np.inf)
+        misses.append(np.where(own.is_excess, difference, miss(values, measured)))
+        densities.append(states.rho[:, 0])
+    is_dense = densities[0] * (points.x @ [1 / float(own.rho_reducing) for own in mixture.components]) > 1
+    return np.where(np.isclose(densities[0], densities[1], rtol=1e-6), is_dense, misses[0] < misses[1])

@@ -11,7 +11,7 @@ from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
 from jaxeos.bundled import Document
 from jaxeos.data.mixture_set import with_points
-from jaxeos.data.quantities import SOLUBILITY
+from jaxeos.data.quantities import EXCESS, SOLUBILITY
 from jaxeos.errors import DataError
 from jaxeos.fitting.checkpoint import Checkpoint, FitState, fingerprint, rounded
 from jaxeos.fitting.driver import Fit
@@ -142,6 +142,12 @@ class MixtureFit(Fit[Floats, MixtureObjective, MixtureFitResult]):
                 f"Half the solubilities are missed by more than {own.median_percent:.3g} %. One parameter seldom suits "
                 "both liquids: free more, or fit the liquid that matters. Check the order of the components too."
             )
+        for name, own in comparison.statistics().items():
+            if name in EXCESS and own.median_percent > _WORST_MEDIAN_PERCENT:
+                warnings.append(
+                    f"Half the values of {name} are missed by more than {own.median_percent:.3g} %. An excess quantity "
+                    "is a small difference, which few parameters seldom follow: free more, or check its unit."
+                )
         if loose := np.array(free.labels)[errors >= scales].tolist():
             warnings.append(f"The data do not determine {', '.join(loose)}. Do not trust the model away from them.")
         return MixtureFitResult(
@@ -162,6 +168,6 @@ def _failure(fitted: MixtureComparison) -> str:
     for name, own in fitted.statistics().items():
         if own.unsolved > _MOST_UNSOLVED * (own.n + own.unsolved):
             return f"the model has no state at {own.unsolved} of the {own.n + own.unsolved} points of {name}"
-        if own.median_percent > _WORST_MEDIAN_PERCENT and name != SOLUBILITY:
+        if own.median_percent > _WORST_MEDIAN_PERCENT and name not in (SOLUBILITY, *EXCESS):
             return f"{name} is missed by {own.median_percent:.3g} %; check the units and the order of the components"
     return ""

@@ -4,6 +4,7 @@ Arrays have the states on their first axis. The `unknown` of a state is its dens
 of a bubble or dew point, or the "x" of a liquid beside another.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -41,6 +42,7 @@ class MixturePoints(NamedTuple):
     """`quantity` is a position in the table of quantities. `is_liquid` is said of the phase with composition x.
 
     Of two liquids, `solute` marks the component whose fraction counts, and the rest are as in `TwoLiquids`.
+    For an excess quantity, `pure_is_liquid` is the branch of each component by itself.
     The arrays are NumPy's outside compiled code, and JAX's within.
     """
 
@@ -53,6 +55,15 @@ class MixturePoints(NamedTuple):
     solute: Any
     other: Any
     is_measured: Any
+    is_excess: Any
+    pure_is_liquid: Any
+
+    def pure(self, component: int) -> "MixturePoints":
+        """That component by itself, with a pressure only where an excess quantity refers to it."""
+        xp = self.x.__array_namespace__()
+        p = xp.where(self.is_excess & (self.x[..., component] > 0), self.p, xp.nan)
+        x = xp.broadcast_to(xp.eye(self.x.shape[-1])[component], self.x.shape)
+        return self._replace(p=p, x=x, is_liquid=self.pure_is_liquid[..., component])
 
     @property
     def has_two_liquids(self) -> Any:
@@ -80,6 +91,8 @@ def calculate(mixture: Mixture, points: MixturePoints, sought: str = "p") -> tup
             values[rows] = np.where(found.ok, getattr(found, unknown), np.nan)
         else:
             values[rows] = computed(_value, packed, own, found, unknown=unknown)
+    for rows, share, own, found in _pure_states(packed, points, sought):
+        values[rows] -= share * computed(_value, packed, own, found, unknown="rho")
     return values, states
 
 
@@ -88,17 +101,36 @@ def jacobian(mixture: Mixture, free: Indices, points: MixturePoints, states: Mix
     slopes, model = np.zeros((len(points.T), len(free))), (pack(mixture), values_of(mixture.rule)[free])
     for unknown, rows, own in _by_unknown(points, sought):
         slopes[rows] = compiled(_slopes, model, own, taken(states, rows), unknown=unknown, free=tuple(free.tolist()))
+    # Only a model of the user's own can have parameters that change its pure components.
+    for rows, share, own, found in (
+        _pure_states(packed_surface(mixture), points, sought) if mixture.model == "custom" else ()
+    ):
+        slopes[rows] -= share[:, None] * compiled(_slopes, model, own, found, unknown="rho", free=tuple(free.tolist()))
     return np.nan_to_num(slopes)
 
 
 def followed(
-    mixture: Mixture, points: MixturePoints, start: MixtureSolution, *, has_saturation: bool, has_liquids: bool
+    mixture: Mixture,
+    points: MixturePoints,
+    start: MixtureSolution,
+    *,
+    has_saturation: bool,
+    has_liquids: bool,
+    has_excess: bool,
 ) -> Array:
     """The values as a JAX function of the mixture. Bubble and dew points are followed from where they were."""
     packed, paired = packed_surface(mixture), points.has_two_liquids
     single = points._replace(p=jnp.where(points.saturated | paired, jnp.nan, points.p))
     at = partial(over_rows, rank=points.T.ndim)
-    values = at(_value, packed, points, at(_solve, *frozen((packed, single)), unknown="rho"), unknown="rho")
+
+    def of_one_phase(own: MixturePoints, sought: MixturePoints) -> Array:
+        return at(_value, packed, own, at(_solve, *frozen((packed, sought)), unknown="rho"), unknown="rho")
+
+    values = of_one_phase(points, single)
+    for k in range(points.x.shape[-1] if has_excess else 0):
+        own = points.pure(k)
+        pure = of_one_phase(own._replace(p=points.p), own)
+        values -= points.x[..., k] * jnp.where(jnp.isnan(own.p), 0.0, pure)
     if has_saturation:
         states = at(_saturation_near, *frozen((packed, points, start)))
         values = jnp.where(points.saturated, at(_value, packed, points, states, unknown="p"), values)
@@ -113,6 +145,16 @@ def _by_unknown(points: MixturePoints, sought: str) -> list[tuple[str, Mask, Mix
     parts = {"rho": ~points.saturated & ~paired, sought: points.saturated, "x": paired}
     parts = {sought: paired} if sought == "miscibility" else parts
     return [(unknown, rows, taken(points, rows)) for unknown, rows in parts.items() if rows.any()]
+
+
+def _pure_states(
+    packed: Packed, points: MixturePoints, sought: str
+) -> Iterator[tuple[Mask, Floats, MixturePoints, MixtureSolution]]:
+    """For each component: the excess quantities that refer to it, its share in them, and its own states there."""
+    for k, share in enumerate(points.x.T):
+        if sought != "miscibility" and (rows := points.is_excess & (share > 0)).any():
+            own = taken(points.pure(k), rows)
+            yield rows, share[rows], own, computed(_solve, packed, own, unknown="rho")
 
 
 def taken(tree: Tree, rows: Mask) -> Tree:
@@ -170,7 +212,8 @@ def _value(surface: Surface, points: MixturePoints, states: MixtureSolution, *, 
         liquids.pressure_miss, (jnp.where(states.ok, states.rho[0], 1.0),), (surface, points.T, points.p, x)
     )
     point = surface.point(points.T, rho, x)[0]
-    values = value_at(points.quantity, point, MolarScales(weighted(x, surface.molar_mass), jnp.ones_like(rho)))
+    scales = MolarScales(weighted(x, surface.molar_mass), jnp.ones_like(rho))
+    values = value_at(points.quantity, point, scales, of_mixture=True)
     return jnp.where(states.ok & point.stable, values, jnp.nan)
 
 

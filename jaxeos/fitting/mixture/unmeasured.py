@@ -1,20 +1,22 @@
-"""What a measurement of two liquids may leave open: the pressure, and what the second liquid is."""
+"""What a measurement may leave open: the pressure, the second liquid, and the phases of the pure components."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxeos.api.mixture import Mixture, packed_surface
-from jaxeos.arrays import Floats
+from jaxeos.arrays import Floats, Mask
 from jaxeos.fitting.devices import computed
 from jaxeos.fitting.mixture.predictions import MixturePoints, calculate, taken
 from jaxeos.fitting.observations import miss
 from jaxeos.models.mixture.algebra import total
 from jaxeos.properties.surface import Surface
+from jaxeos.solvers.mixture.at_pressure import on_branch
 
 _ATMOSPHERE = 101325.0
 _LEAST_SHIFT = 1.0  # of the guessed liquid from the measured one, in ln K
 _PRESSURE_ROUNDS = 3
+_SUPERHEAT = 0.2  # in ln f: by so much a model's vapour pressure may be off, without changing a component's phase
 
 
 def completed(mixture: Mixture, points: MixturePoints) -> tuple[Floats, Floats]:
@@ -33,6 +35,39 @@ def completed(mixture: Mixture, points: MixturePoints) -> tuple[Floats, Floats]:
         if (rows := unstated & (p > _ATMOSPHERE)).any():
             p[rows] = np.maximum(_bubble_pressure(mixture, taken(points._replace(p=p), rows)), _ATMOSPHERE)
     return p, points.other
+
+
+def boiling_pressure(mixture: Mixture, points: MixturePoints) -> Floats:
+    """For a liquid that was measured beside its vapour: the model's bubble pressure.
+
+    An excess quantity hardly depends on it, and needs one at which all the components are liquids too.
+    """
+    p = np.full(len(points.T), np.nan)
+    if (rows := points.is_excess).any():
+        estimate = computed(_sum_of_vapor_pressures, packed_surface(mixture), points.T[rows], points.x[rows])
+        p[rows] = np.maximum(estimate, _ATMOSPHERE)
+    if (rows := np.isnan(p)).any():
+        boiling = points._replace(saturated=np.ones_like(rows), is_excess=np.zeros_like(rows))
+        p[rows] = calculate(mixture, taken(boiling, rows))[0]
+    return p
+
+
+def pure_branches(mixture: Mixture, points: MixturePoints) -> Mask:
+    """For excess quantities: whether each component by itself is a liquid. Near boiling it goes with the mixture."""
+    packed, branches, rows = packed_surface(mixture), np.zeros(points.x.shape, bool), points.is_excess
+    for k in range(points.x.shape[1] if rows.any() else 0):
+        own = taken(points.pure(k), rows)
+        liquid, vapor = (
+            computed(_gibbs, packed, own.T, own.p, own.x, np.full(len(own.T), side)) for side in (True, False)
+        )
+        branches[rows, k] = ~(liquid - vapor > np.where(points.is_liquid[rows], _SUPERHEAT, -_SUPERHEAT))
+    return branches
+
+
+def _gibbs(surface: Surface, T: Array, p: Array, x: Array, is_liquid: Array) -> Array:
+    found = on_branch(surface, T, p, x.T, p > 0, is_liquid)
+    rho = jnp.where(found.ok, found.rho[0], 1.0)
+    return jnp.where(found.ok, total(x.T * surface.slopes(T, rho, x.T).potentials) + jnp.log(rho), jnp.nan)
 
 
 def _sum_of_vapor_pressures(surface: Surface, T: Array, x: Array) -> Array:

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from jaxeos.arrays import Floats
 from jaxeos.data.mixture_set import points_of
-from jaxeos.data.quantities import QUANTITIES, SOLUBILITY
+from jaxeos.data.quantities import QUANTITIES, SOLUBILITY, all_quantities
 from jaxeos.errors import Error
 from jaxeos.fitting.comparison import BaseComparison, Statistics
 from jaxeos.fitting.pure.acoustic import AcousticIsotherm, acoustic_isotherms
@@ -30,10 +30,9 @@ from jaxeos.models.terms import GaussianTerms, PowerTerms
 from jaxeos.text.typesetting import as_html
 from jaxeos.text.words import counted
 
-_TITLES = {name: own.title for name, own in QUANTITIES.items()} | {
+_TITLES = {name: own.title for name, own in all_quantities().items()} | {
     "p_bubble": "Bubble pressure",
     "p_dew": "Dew pressure",
-    SOLUBILITY: "Solubility",
 }
 _CONSTANTS = {
     "molar_mass": ("Molar mass", 1e3, "g/mol"),
