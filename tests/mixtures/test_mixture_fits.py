@@ -19,6 +19,8 @@ from test_own_models import NAMES, TC, van_der_waals
 import jaxeos
 from jaxeos import fitting
 from jaxeos.fitting import MixtureMeasurements, MixtureRecipe
+from jaxeos.fitting.mixture.comparison import observed, on_branches
+from jaxeos.fitting.mixture.predictions import calculate
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = Path(__file__).with_name("mixture_version_2.json")
@@ -287,6 +289,43 @@ def test_a_fit_that_cannot_be_done_says_why(options, message):
         fitting.fit(MixtureRecipe(data=data, mixture=alkanes(), **options))
 
 
+def test_a_liquid_with_no_other_root_stays_a_liquid_when_the_model_gains_one():
+    """At 3 MPa the first model has no vapour's root. The second is more volatile, and has."""
+    start, later = (jaxeos.cubic("PR", ["R32", "R125"]).with_pair(0, 1, kij=kij) for kij in (0.0, 0.3))
+    state = {"T": 300.0, "p": 3e6, "x": [0.5, 0.5]}
+    (single, same), (liquid, vapor) = (
+        [float(own.state(**state, phase=phase).w) for phase in ("liquid", "vapor")] for own in (start, later)
+    )
+    assert single == pytest.approx(same) and liquid > 1.1 * vapor
+    data = MixtureMeasurements.of("w", names=start.names, value=single, **state)
+    assert_allclose(calculate(later, on_branches(start, data, observed(start, data, {})))[0], [liquid])
+
+
+def gerg_data(names, T):
+    """With no noise. The pure fluids of GERG-2008 differ from the reference ones, as a new laboratory's do."""
+    truth, parts = jaxeos.mixture(names, "GERG-2008"), []
+    share, T, above = (own.ravel() for own in np.meshgrid([0.33, 0.67], T, [1e6, 5e6, 1e7, 2e7], indexing="ij"))
+    x = np.stack([share, 1 - share], axis=1)
+    bubble = np.asarray(truth.state(T=T, q=0.0, x=x).p)
+    liquid = truth.state(T=T, p=bubble + above, x=x, phase="liquid")
+    for name, value, u in (("rho", liquid.rho, 3e-4), ("w", liquid.w, 3e-4), ("p_bubble", bubble, 2e-3)):
+        own = MixtureMeasurements.of(name, names=truth.names, x=x, T=T, p=bubble + above, value=value, u=u * value)
+        parts.append(own[::4] if name == "p_bubble" else own)
+    return MixtureMeasurements.concatenate(parts)
+
+
+@pytest.mark.slow
+def test_precise_sound_speeds_do_not_crowd_out_the_bubble_points():
+    from fit_real_mixture import DEPARTURE
+
+    names = ("ethane", "propane")
+    start = jaxeos.mixture(names, pairs={names: {"gamma_T": 1.0, "gamma_v": 1.0, "departure": DEPARTURE}})
+    data, between = gerg_data(names, np.linspace(220, 293, 12)), gerg_data(names, np.linspace(226, 287, 5))
+    result = fitting.fit(MixtureRecipe(data=data, mixture=start, free=["reducing", "n"], validation=between))
+    errors = {name: own.aad_percent for name, own in result.validation.statistics().items()}
+    assert errors["p_bubble"] < 0.2 and errors["w"] < 0.2 and errors["rho"] < 0.03, errors
+
+
 @cache
 def real_fit():
     """R32 + R1234yf, held out by isotherm; and CoolProp's values."""
@@ -310,6 +349,5 @@ def test_r32_and_r1234yf_are_fitted_from_the_files_as_they_are():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="weighting by uncertainty favours the sound speeds")
 def test_held_out_bubble_pressures_lie_within_their_stated_uncertainty():
     assert real_fit()[0].held_out.statistics()["p_bubble"].median_percent < 0.36  # their mean expanded uncertainty, %

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxeos.arrays import Floats
+from jaxeos.arrays import Floats, Mask
+from jaxeos.data.quantities import looked_up
 from jaxeos.fitting.mixture import predictions
 from jaxeos.fitting.mixture.parameters import FreeParameters
 from jaxeos.fitting.objective import Objective, Weights, leverages
@@ -15,6 +16,9 @@ from jaxeos.fitting.weighting import LOSSES, neighbour_weights
 # The sum of absolute values is counted in these units, and its kinks are rounded over a thousandth of one.
 _UNIT = 1e-4
 _PRESSURE_SHARE = 0.1
+_MOST_ALLOWED = (
+    5.0  # a greater misfit, as of a cubic's densities, is beyond what the other quantities could give way to
+)
 # A miscibility is pushed down to the goal by a stride at a time, and counted in this unit.
 _GOAL, _STRIDE, _MISCIBILITY_UNIT = -0.02, 0.15, 1e-3
 
@@ -70,7 +74,26 @@ class MixtureObjective(Objective):
             return Weights(self.scatter(residuals))
         # A mixture model's misfit is mostly smooth, and a long series must not count it over and over.
         independence = neighbour_weights(self.in_uncertainties(residuals), self.observations.series)
-        return Weights(self.scatter(residuals, leverages(self.linearized(trial)[0])), independence=independence)
+        scatter, own = self.scatter(residuals, leverages(self.linearized(trial)[0])), self.observations
+        # An allowance is never withdrawn: the misfit that called for it would only come back.
+        spreads = np.maximum(self.weights.source_spreads, self._allowances(scatter, independence < 1))
+        return Weights(np.maximum(scatter, spreads * own.sizes / own.u), (), spreads, independence=independence)
+
+    def _allowances(self, scatter: Floats, is_smooth: Mask) -> Floats:
+        """The least relative uncertainty of each point, where the model cannot serve all quantities.
+
+        The components' equations are fixed, and rest on other laboratories' data, so they miss a new measurement by
+        about as much as sources differ. Unallowed for, that bends the pair to its most precise quantity, and the others
+        then pass for scattered and lose yet more weight. So if one quantity is smoothly missed by a multiple of what is
+        usual between sources, the others get that multiple of theirs. A model that meets its data is left as it is.
+        """
+        own = self.observations
+        usual, multiples = looked_up("between_sources", own.data.quantity), np.zeros(self.count)
+        unexplained = is_smooth * own.u * np.sqrt(scatter**2 - own.stated) / (usual * own.sizes)
+        for kind in np.unique(own.kinds[counted := self.point_weights > 0]):
+            multiple = min(np.median(unexplained[counted & (own.kinds == kind)]), _MOST_ALLOWED)
+            multiples = np.maximum(multiples, multiple * (own.kinds != kind))
+        return multiples * usual
 
 
 class SplittingObjective(MixtureObjective):
