@@ -307,10 +307,11 @@ def gerg_data(names, T):
     share, T, above = (own.ravel() for own in np.meshgrid([0.33, 0.67], T, [1e6, 5e6, 1e7, 2e7], indexing="ij"))
     x = np.stack([share, 1 - share], axis=1)
     bubble = np.asarray(truth.state(T=T, q=0.0, x=x).p)
-    liquid = truth.state(T=T, p=bubble + above, x=x, phase="liquid")
-    for name, value, u in (("rho", liquid.rho, 3e-4), ("w", liquid.w, 3e-4), ("p_bubble", bubble, 2e-3)):
-        own = MixtureMeasurements.of(name, names=truth.names, x=x, T=T, p=bubble + above, value=value, u=u * value)
-        parts.append(own[::4] if name == "p_bubble" else own)
+    high, low = bubble + above, np.asarray(truth.state(T=T, q=1.0, x=x).p) * above / 2.2e7
+    liquid, vapor = truth.state(T=T, p=high, x=x, phase="liquid"), truth.state(T=T, p=low, x=x, phase="vapor")
+    for name, p, value in (("rho", high, liquid.rho), ("rho", low, vapor.rho), ("w", high, liquid.w)):
+        parts.append(MixtureMeasurements.of(name, names=truth.names, x=x, T=T, p=p, value=value, u=3e-4 * value))
+    parts.append(MixtureMeasurements.of("p_bubble", names=truth.names, x=x, T=T, value=bubble, u=2e-3 * bubble)[::4])
     return MixtureMeasurements.concatenate(parts)
 
 

@@ -16,9 +16,8 @@ from jaxeos.fitting.weighting import LOSSES, neighbour_weights
 # The sum of absolute values is counted in these units, and its kinks are rounded over a thousandth of one.
 _UNIT = 1e-4
 _PRESSURE_SHARE = 0.1
-_MOST_ALLOWED = (
-    5.0  # a greater misfit, as of a cubic's densities, is beyond what the other quantities could give way to
-)
+# A misfit of more than this many usual differences, as of a cubic's densities, is beyond what giving way could mend.
+_MOST_ALLOWED = 5.0
 # A miscibility is pushed down to the goal by a stride at a time, and counted in this unit.
 _GOAL, _STRIDE, _MISCIBILITY_UNIT = -0.02, 0.15, 1e-3
 
