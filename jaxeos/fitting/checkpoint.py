@@ -119,8 +119,8 @@ def _weights(document: Document, like: Weights) -> Weights:
         np.array(document["source_spreads"] if document["version"] > 2 else 0, float), scatter.shape
     )
     levels = tuple(map(int, document["insistence"]))
-    if document["version"] < 3:  # the default constraints have one more since then
-        levels += like.penalty_levels[len(levels) :][:1]
+    if document["version"] < 3:  # the default constraints have two more since then
+        levels += like.penalty_levels[len(levels) :][:2]
     widening = float(document["widening"]) if document["version"] > 1 else 1.0
     is_positive = (scatter > 0).all() and (independence > 0).all() and (spreads >= 0).all()
     if not (is_positive and len(levels) == len(like.penalty_levels) and 1 <= widening < math.inf):

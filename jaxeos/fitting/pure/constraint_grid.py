@@ -18,6 +18,7 @@ from jaxeos.fitting.pure.constraints import PROPERTIES, Constraint
 from jaxeos.fitting.pure.predictions import StatePoints, predict
 from jaxeos.fitting.pure.surface import CURVES, TrialSurface
 from jaxeos.text.units import parse_quantity
+from jaxeos.text.words import span
 
 FIRST_LEVEL = -3
 # These apply to the scaled derivative y⁽ᵏ⁾ Lᵏ/|y|, where L is the length of the range, or T if that is less.
@@ -69,8 +70,8 @@ class ConstraintGrid:
             spacing = np.geomspace if self._kind != "density" and high > 2.5 * low > 0 else np.linspace
             self._checked = spacing(low, high, 2 * constraint.points - 1)
             self._grid = self._checked if fine else self._checked[::2]
-        span = high - low if high > low else low
-        self._length = np.minimum(self._checked, span) if self._kind == "temperature" else span
+        length = high - low if high > low else low
+        self._length = np.minimum(self._checked, length) if self._kind == "temperature" else length
         self._stencils = {order: _stencils(self._grid, self._checked, order) for order in constraint.orders()}
         self.states = self._states()
         kind, power = PROPERTIES[constraint.property]
@@ -183,7 +184,7 @@ class ConstraintGrid:
             else:
                 wrong = scaled * (1 if self.constraint.sign == "positive" else -1) < -_ROUNDING
             problems = [
-                f"{problem} at {rows.sum()} of {len(rows)} points, {where.min():.5g} to {where.max():.5g} {unit}"
+                f"{problem} at {rows.sum()} of {len(rows)} points, {span(where, 5)} {unit}"
                 for problem, rows in (("violated", wrong), ("no such state", np.isnan(scaled)))
                 if len(where := self._checked[rows])
             ]

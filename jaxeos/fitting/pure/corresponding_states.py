@@ -69,12 +69,17 @@ def corresponding_states(molar_mass: float, novelty: float) -> tuple[StatePoints
     return states, Bounds(whitening, -whitening @ center)
 
 
+def typical_liquid(T: Floats) -> Floats:
+    """ρ/ρc of the saturated liquid at T/Tc."""
+    return 1 + 0.85 * (1 - T) + 1.95 * np.cbrt(1 - T)
+
+
 def _reduced_states() -> Floats:
     """T/Tc and ρ/ρc of states that lie outside the dome of a typical fluid, or just under its top."""
     states = []
     for T in (0.45, 0.55, 0.65, 0.75, 0.85, 0.93):
         vapor = 0.3 / T * 10 ** (2.9 * (1 - 1 / T)) / (1 - 0.5 * T**8)
-        liquid = 1 + 0.85 * (1 - T) + 1.95 * np.cbrt(1 - T)
+        liquid = float(typical_liquid(np.array(T)))
         states += [(T, rho) for rho in (vapor, liquid, liquid + 0.3, liquid + 0.7)]
     states += [(T, rho) for T in (0.98, 1.05) for rho in (0.2, 0.45, 0.7, 1.0, 1.3, 1.6, 2.0, 2.5, 3.1)]
     states += [(T, rho) for T in (1.2, 1.5, 2.2, 4.0) for rho in (0.2, 0.7, 1.3, 2.0, 2.9)]

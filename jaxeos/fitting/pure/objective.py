@@ -16,6 +16,7 @@ from jaxeos.fitting.pure.branches import states_of
 from jaxeos.fitting.pure.constraint_grid import Bounds, ConstraintGrid, apply_bounds
 from jaxeos.fitting.pure.estimate import Estimate
 from jaxeos.fitting.pure.fluid_constants import Constant
+from jaxeos.fitting.pure.inner_phases import InnerPhaseGrid
 from jaxeos.fitting.pure.predictions import Predictions, StatePoints, jacobian, predict
 from jaxeos.fitting.pure.shared_errors import Projection
 from jaxeos.fitting.pure.source_errors import SourceErrors
@@ -30,6 +31,8 @@ _DIAMETER_SLOPE, _U_DIAMETER = 0.85, 2e-3
 # The most by which corresponding states may raise the scatter above what the equation could reach without them.
 PRIOR_SHARE = 1.5
 
+Grid = ConstraintGrid | AnchorGrid | InnerPhaseGrid
+
 
 @dataclass(frozen=True)
 class Targets:
@@ -40,7 +43,7 @@ class Targets:
     only_phase: str | None
     critical: bool
     p_critical: Constant | None
-    grids: Sequence[ConstraintGrid | AnchorGrid]
+    grids: Sequence[Grid]
     similarity: tuple[StatePoints, Bounds] | None
     """The prior of corresponding states, if it is used."""
     estimates: Sequence[tuple[StatePoints, Bounds]] = ()

@@ -21,7 +21,7 @@ from jaxeos.fitting.pure.preparation import UNKNOWN_CP0, Setup, quantity_lost_wi
 from jaxeos.fitting.pure.prior_conflict import departure
 from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.result import FitResult
-from jaxeos.fitting.pure.soundness import range_checks
+from jaxeos.fitting.pure.soundness import ATMOSPHERE, range_checks
 from jaxeos.fitting.pure.source_errors import difficulty
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.result import OUTLIER_THRESHOLD
@@ -29,6 +29,7 @@ from jaxeos.fitting.uncertainty import covariance_of
 from jaxeos.models.equation import Limits
 from jaxeos.models.open_properties import describe
 from jaxeos.models.pcsaft.terms import parameters_of
+from jaxeos.text.words import span
 
 # Multiples of a quantity's typical uncertainty: the median deviation that draws a warning, and that fails a fit.
 _POOR, _USELESS = 10, 50
@@ -45,7 +46,7 @@ def fit_result(recipe: Recipe, setup: Setup, posterior: Posterior, steps: int, n
     observations, surface = objective.observations, posterior.surface
     fluid = objective.estimate_at(trial).as_fluid(
         name=recipe.name or (original.name if original else "fitted"),
-        limits=_limits(setup, posterior.predicted.rho),
+        limits=_limits(setup, surface, posterior.predicted.rho),
         citation=recipe.citation or _citation(data, original),
         description=" ".join([_description(data), *setup.notes]),
         covariance=covariance_of(objective.names, posterior.factor),
@@ -147,12 +148,14 @@ def _weighting_notes(objective: PureObjective, between_sources: dict[str, float]
         yield f"Beyond what it states, a source is taken to be off by typically {sizes}."
 
 
-def _limits(setup: Setup, rho: Floats) -> Limits:
+def _limits(setup: Setup, surface: TrialSurface, rho: Floats) -> Limits:
     data, phase = setup.targets.observations.data, setup.targets.only_phase
     # cp0 and B often reach far beyond the states that were measured, and do not extend the range.
     states = (data.weight > 0) & (rho > 0)
     T = data.T[states] if states.any() else data.T
     p = np.where(data.quantity == "p_sat", data.value, data.p)[states]
+    # What was measured at saturation or at a density has the equation's pressure, or that of an open vessel.
+    p = np.where(np.isnan(p), np.maximum(surface.value("p", data.T[states], rho[states]), ATMOSPHERE), p)
     p = p[np.isfinite(p)]
     limits = Limits(T_min=float(T.min()), T_max=float(T.max()), p_max=float(p.max()) if len(p) else np.inf)
     if phase == "liquid" and len(p):
@@ -182,8 +185,8 @@ def _description(data: Measurements) -> str:
     parts = []
     for name, count in data[data.weight > 0].counts.items():
         own = data[(data.quantity == name) & (data.weight > 0)]
-        pressures = f", {own.p.min() / 1e6:.4g} to {own.p.max() / 1e6:.4g} MPa" if np.isfinite(own.p).all() else ""
-        parts.append(f"{count} {name} ({own.T.min():.5g} to {own.T.max():.5g} K{pressures})")
+        pressures = f", {span(own.p / 1e6, 4)} MPa" if np.isfinite(own.p).all() else ""
+        parts.append(f"{count} {name} ({span(own.T, 5)} K{pressures})")
     return f"Fitted to {', '.join(parts)}."
 
 

@@ -28,7 +28,8 @@ from jaxeos.fitting.pure.fluid_constants import (
     stated_constants,
 )
 from jaxeos.fitting.pure.ideal_estimate import FEWEST_ATOMS, heat_capacity_prior
-from jaxeos.fitting.pure.objective import Targets, rectilinear_diameter
+from jaxeos.fitting.pure.inner_phases import InnerPhaseGrid
+from jaxeos.fitting.pure.objective import Grid, Targets, rectilinear_diameter
 from jaxeos.fitting.pure.phase_labels import against_neighbours, evident_phase
 from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.source_errors import SourceErrors
@@ -183,11 +184,9 @@ def quantity_lost_without(rows: Mask, data: Measurements) -> str | None:
     return None
 
 
-def _grids(
-    recipe: Recipe, surface: TrialSurface, original: Fluid | None, with_defaults: bool
-) -> list[ConstraintGrid | AnchorGrid]:
+def _grids(recipe: Recipe, surface: TrialSurface, original: Fluid | None, with_defaults: bool) -> list[Grid]:
     """The declared constraints, the anchors, and then the default constraints."""
-    grids: list[ConstraintGrid | AnchorGrid] = []
+    grids: list[Grid] = []
     for number, constraint in enumerate(recipe.constraints, 1):
         with within(f"constraint number {number}"):
             grids.append(ConstraintGrid(constraint, surface))
@@ -195,7 +194,10 @@ def _grids(
         for anchor in recipe.anchors:
             with within(f"the anchor '{anchor.describe()}'"):
                 grids.append(AnchorGrid(anchor, TrialSurface(original)))
-    return grids + [ConstraintGrid(constraint, surface) for constraint in DEFAULT_CONSTRAINTS * with_defaults]
+    if with_defaults:
+        grids += [ConstraintGrid(constraint, surface) for constraint in DEFAULT_CONSTRAINTS]
+        grids.append(InnerPhaseGrid(recipe.data.T[recipe.point_weights() > 0].min() / surface.T_reducing))
+    return grids
 
 
 def _constants(recipe: Recipe, original: Fluid | None, origins: dict[str, Constant]) -> FluidConstants:

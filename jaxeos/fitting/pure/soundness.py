@@ -10,9 +10,10 @@ from jaxeos.arrays import Floats, Mask
 from jaxeos.errors import Error, quiet_states
 from jaxeos.fitting.pure.constraint_grid import ConstraintCheck
 from jaxeos.fitting.pure.surface import TrialSurface
+from jaxeos.text.words import span
 
 _POINTS = 24
-_ATMOSPHERE, _DECADES = 101325.0, 4
+ATMOSPHERE, _DECADES = 101325.0, 4
 # An equation of the liquid alone may end at its spinodal, within the pressures of its data, above this part of Tc.
 _SURELY_LIQUID = 0.85
 _TOP_OF_THE_DOME = 0.995
@@ -27,7 +28,7 @@ def range_checks(fluid: Fluid) -> tuple[ConstraintCheck, ...]:
 
 def _of_single_phases(fluid: Fluid) -> Iterator[ConstraintCheck]:
     limits, surface = fluid.limits, TrialSurface(fluid)
-    highest = limits.p_max if np.isfinite(limits.p_max) else max(_ATMOSPHERE, limits.p_min)
+    highest = limits.p_max if np.isfinite(limits.p_max) else max(ATMOSPHERE, limits.p_min)
     pressures = np.geomspace(limits.p_min or highest / 10**_DECADES, highest, _POINTS)
     T, p = np.meshgrid(np.geomspace(limits.T_min, limits.T_max, _POINTS), pressures, indexing="ij")
     state = fluid.state(T=T.ravel(), p=p.ravel())
@@ -66,7 +67,7 @@ def _of_saturation(fluid: Fluid) -> Iterator[ConstraintCheck]:
 def _verdict(description: str, wrong: Mask, T: Floats, p: Floats | None = None) -> ConstraintCheck:
     if not wrong.any():
         return ConstraintCheck(description, True, "")
-    where = f"{T[wrong].min():.5g} to {T[wrong].max():.5g} K"
+    where = f"{span(T[wrong], 5)} K"
     if p is not None:
-        where += f" and {p[wrong].min():.4g} to {p[wrong].max():.4g} Pa"
+        where += f" and {span(p[wrong], 4)} Pa"
     return ConstraintCheck(description, False, f"violated at {wrong.sum()} of {wrong.size} points, {where}")

@@ -32,6 +32,7 @@ CURVES = ("ideal_curve", "boyle_curve", "joule_thomson_curve", "joule_inversion_
 _SECOND_ORDER: dict[str, Formula] = {
     **{own.property: own.formula for own in QUANTITIES.values() if not own.of_both_phases},
     "stiffness": lambda x, _: x.stiffness,
+    "residual_helmholtz": lambda x, _: x.alpha.r,
     "residual_gibbs": lambda x, _: x.alpha.r + x.delta * x.alpha.r_d,
     "T": lambda x, _: x.T,
     "Z": lambda x, _: x.Z,
