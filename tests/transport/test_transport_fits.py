@@ -203,6 +203,15 @@ def test_an_equation_and_its_scaling_in_one_fit(run):
     assert {name.split(".")[0].split("[")[0] for name in parameters} >= {"residual", "correlations"}
 
 
+@pytest.mark.slow
+def test_a_correlation_that_fails_costs_no_other():
+    rho, conductivity, viscosity = (generated(name, 25, noise=2e-4) for name in ("rho", "conductivity", "viscosity"))
+    viscosity.value[:] *= 10.0 ** np.random.default_rng(0).uniform(-2, 2, 25)
+    result = fitting.fit(fitting.Recipe(data=rho + conductivity + viscosity, name="toluene"))
+    assert any(text.startswith("The viscosity could not be fitted") for text in result.warnings)
+    assert result.comparison.statistics()["conductivity"].aad_percent < 2
+
+
 def test_training_passes_over_them():
     data = generated("rho", 4) + generated("viscosity", 2) + generated("surface_tension", 2)
     points = learning.locate(toluene := jaxeos.fluid("toluene"), data)

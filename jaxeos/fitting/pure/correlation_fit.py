@@ -33,7 +33,7 @@ from jaxeos.transport.scaling import EXPONENTS, surface_tension
 from jaxeos.transport.tasks import end_of
 
 _TOLERANCE = 1e-6
-_WORST_MEDIAN_PERCENT = 20.0
+_POOR_MEDIAN_PERCENT, _WORST_MEDIAN_PERCENT = 7.0, 20.0
 _USUAL_ENTROPY_MAX = 9.0
 
 
@@ -191,6 +191,11 @@ class CorrelationFit(Fit[Floats, _CorrelationObjective, FitResult]):
             warnings=(
                 *comparison.phase_warnings,
                 *[f"The fluid has no value at {unsolved} of the points; deviations.csv marks them."] * bool(unsolved),
+                *(
+                    f"The fit is poor: half of the points of {name} are more than {own.median_percent:.3g} % off."
+                    for name, own in comparison[self.data.weight > 0].statistics().items()
+                    if own.median_percent > _POOR_MEDIAN_PERCENT
+                ),
             ),
             notes=(*comparison.data.notes, *notes),
             failure=_failure(comparison[self.data.weight > 0]),
@@ -229,5 +234,7 @@ def _failure(fitted: Comparison) -> str:
         if own.unsolved > own.n:
             return f"the fluid has no {name} at {own.unsolved} of its {own.n + own.unsolved} points"
         if own.median_percent > _WORST_MEDIAN_PERCENT:
-            return f"{name} is missed by {own.median_percent:.3g} %; check the units and the phases"
+            cause = "; if they are right, the equation's residual entropy is too little known"
+            advice = "check the units and the phases" + cause * (name != "surface_tension")
+            return f"{name} is missed by {own.median_percent:.3g} %; {advice}"
     return ""

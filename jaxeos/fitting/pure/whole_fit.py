@@ -46,21 +46,30 @@ class FluidFit:
     def run(self, path: Path | None, progress: Callable[[Progress], None] | None) -> FitResult:
         if self.equation_fit is None:
             start = self.recipe.start if isinstance(self.recipe.start, Fluid) else fluid(self.recipe.start or "")
-            result = self._correlations(start.replace(name=self.recipe.name or start.name), progress)
+            assert self.correlated is not None
+            result = self._correlations(start.replace(name=self.recipe.name or start.name), self.correlated, progress)
         else:
             result = self.equation_fit.run(path, progress)
             if self.correlated:
-                try:
-                    result = _joined(result, self._correlations(result.fluid, progress))
-                except FitFailed as error:  # the equation of state is good without them
-                    names = " and ".join(self.correlated.counts)
-                    result = replace(result, warnings=(*result.warnings, f"The {names} could not be fitted: {error}."))
+                result = self._with_correlations(result, self.correlated, progress)
         return _with_validation(result, self.unseen) if self.unseen else result
 
-    def _correlations(self, held: Fluid, progress: Callable[[Progress], None] | None) -> FitResult:
+    def _with_correlations(
+        self, result: FitResult, data: Measurements, progress: Callable[[Progress], None] | None
+    ) -> FitResult:
+        """The equation of state is good without one that fails, and so are the others."""
+        try:
+            return _joined(result, self._correlations(result.fluid, data, progress))
+        except FitFailed as error:
+            if len(names := list(data.counts)) == 1:
+                return replace(result, warnings=(*result.warnings, f"The {names[0]} could not be fitted: {error}."))
+        for name in names:
+            result = self._with_correlations(result, data[data.quantity == name], progress)
+        return result
+
+    def _correlations(self, held: Fluid, data: Measurements, progress: Callable[[Progress], None] | None) -> FitResult:
         shared = {name: getattr(self.recipe, name) for name in ("loss", "uncertainty", "max_iterations")}
-        assert self.correlated is not None
-        recipe = _for(self.correlated, self.recipe, lambda **own: CorrelationRecipe(fluid=held, **shared, **own))
+        recipe = _for(data, self.recipe, lambda **own: CorrelationRecipe(fluid=held, **shared, **own))
         return CorrelationFit(recipe).run(None, progress)
 
 
