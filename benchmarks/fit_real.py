@@ -8,6 +8,7 @@ Every point is held out once, in five folds. Where a quantity has several source
 import os
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from CoolProp.CoolProp import PropsSI
@@ -60,20 +61,32 @@ def published_deviations(name: str, data: fitting.Measurements) -> np.ndarray:
     return 100 * (data.value / np.array(list(map(calculated, data.quantity, data.T, data.p, data.phase))) - 1)
 
 
-def medians(name: str, folder: Path) -> dict[str, tuple[int, float, float]]:
-    """For each kind of point: how many there are, and the median deviation from the fit and from CoolProp."""
+class Medians(NamedTuple):
+    """Of one kind of point: the median deviations from the fit and from CoolProp, in %."""
+
+    points: int
+    ours: float
+    theirs: float
+    sources: int
+    ratio_by_source: float
+    """The median over the sources of the ratio of those two, each source counting once."""
+
+
+def medians(name: str, folder: Path) -> dict[str, Medians]:
     data = measurements(name, folder)
     both = np.abs([held_out_deviations(name, data), published_deviations(name, data)])
     is_gas = (data.quantity == "rho") & (data.value < PropsSI("rhocrit", name))
-    kinds = np.where(is_gas, "gas rho", data.quantity)
-    return {
-        kind: (int(np.sum(kinds == kind)), *np.median(both[:, kinds == kind], axis=1).tolist())
-        for kind in dict.fromkeys(kinds.tolist())
-    }
+    kinds, found = np.where(is_gas, "gas rho", data.quantity), {}
+    for kind in dict.fromkeys(kinds.tolist()):
+        own, sources = both[:, kinds == kind], data.source[kinds == kind]
+        ratios = [np.divide(*np.median(own[:, sources == source], axis=1)) for source in set(sources)]
+        found[kind] = Medians(len(sources), *np.median(own, axis=1).tolist(), len(ratios), float(np.median(ratios)))
+    return found
 
 
 if __name__ == "__main__":
-    print("| fluid | quantity | points | fit, % | CoolProp, % | ratio |")
+    print("| fluid | quantity | points | fit, % | CoolProp, % | ratio | sources | ratio by source |")
     for fluid in sys.argv[1:] or FILES:
-        for kind, (count, ours, theirs) in medians(fluid, Path(os.environ["JAXEOS_MEASUREMENTS"])).items():
-            print(f"| {fluid} | {kind} | {count} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f} |", flush=True)
+        for kind, own in medians(fluid, Path(os.environ["JAXEOS_MEASUREMENTS"])).items():
+            pooled = f"{own.points} | {own.ours:.3f} | {own.theirs:.3f} | {own.ours / own.theirs:.2f}"
+            print(f"| {fluid} | {kind} | {pooled} | {own.sources} | {own.ratio_by_source:.2f} |", flush=True)

@@ -4,6 +4,7 @@ The data are generated from CoolProp, except in the tests that take the ThermoML
 """
 
 import json
+import re
 import tarfile
 from dataclasses import replace
 
@@ -12,8 +13,8 @@ import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 from fit_archive import scatter, score
-from fit_cases import measurements_folder, sparse_fit, table
-from fit_generated import constants, exact, noisy
+from fit_cases import measurements_folder, sparse_fit, table, wide_fit, wide_recipe
+from fit_generated import exact, noisy
 from fit_sparse import sparse_liquid, with_noise
 
 import jaxeos
@@ -87,7 +88,8 @@ def test_one_bad_source_is_named_and_does_not_move_the_equation():
     parts = [laboratory("Toluene", "rho", source, offset, k) for k, (source, offset) in enumerate(offsets.items())]
     result = fitting.fit(fitting.Recipe(data=published(fitting.Measurements.concatenate(parts)), name="toluene"))
     assert fitting.compare(result.fluid, exact("Toluene", "rho", T, P)).statistics()["rho"].max_percent < 0.02
-    assert any("far from the others" in text and "impure by +1 % in rho" in text for text in result.warnings)
+    (warning,) = (text for text in result.warnings if "far from the others" in text)
+    assert float(re.search(r"little: impure by (\S+) % in rho\.$", warning)[1]) == pytest.approx(1, abs=0.05)
     assert 0.01 < result.between_sources["rho"] < 0.05
 
 
@@ -116,14 +118,11 @@ def test_the_formula_keeps_an_unmeasured_heat_capacity_plausible():
     assert error < 2 * result.property_uncertainty["cp"][0] < 40
 
 
-def test_the_allowance_for_the_form_falls_on_what_was_not_measured(monkeypatch):
-    rng = np.random.default_rng(0)
-    grid = np.repeat(np.linspace(300, 500, 8), 8), np.tile(np.linspace(2e6, 6e7, 8), 8)
-    data = noisy(exact("Toluene", "rho", *grid) + exact("Toluene", "w", *grid), 1e-4, rng)
-    recipe = fitting.Recipe(data=data, **constants("Toluene"))
-    allowed = fitting.fit(recipe).property_uncertainty
+@pytest.mark.slow
+def test_the_allowance_for_the_form_falls_most_on_what_was_not_measured(monkeypatch):
+    allowed = wide_fit().property_uncertainty
     monkeypatch.setattr("jaxeos.fitting.pure.posterior.with_allowance", lambda factor, *_: factor)
-    bare = fitting.fit(recipe).property_uncertainty
+    bare = fitting.fit(wide_recipe()).property_uncertainty
     growth = {name: allowed[name][0] / bare[name][0] for name in bare}
     assert 1 < growth["rho"] < growth["cp"]
 
@@ -144,9 +143,10 @@ def test_an_impossible_heat_capacity_does_not_pass():
 
 
 def test_scatter_is_judged_without_an_equation():
-    parts = [laboratory("Toluene", "rho", name, offset, 0, 1e-4) for name, offset in (("A", 0.0), ("B", 2e-3))]
-    assert scatter(parts[0]) == pytest.approx((1e-4, 0.0), rel=0.6)
-    assert scatter(parts[0] + parts[1])[1] == pytest.approx(2e-3, rel=0.1)
+    dense = exact("Toluene", "rho", np.linspace(280, 350, 200), np.full(200, 1e5))
+    assert scatter(noisy(dense, 1e-4, np.random.default_rng(0))) == pytest.approx((1e-4, 0.0), rel=0.25)
+    both = laboratory("Toluene", "rho", "A", 0.0, 0) + laboratory("Toluene", "rho", "B", 2e-3, 1)
+    assert scatter(both)[1] == pytest.approx(2e-3, rel=0.1)
 
 
 def test_one_command_fits_a_folder_and_names_what_fails(tmp_path, capsys):

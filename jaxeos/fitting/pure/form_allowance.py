@@ -21,8 +21,8 @@ from jaxeos.fitting.pure.surface import TrialSurface
 
 _ABSENT = WIDE_BANK[::2]
 # Each absent term alone could move the equation by this many standard deviations of corresponding states. It is
-# large, since a term comes with others that cancel most of it. Between 3 and 10 the result changes by a tenth.
-_SIZE = 10.0
+# large, since a term comes with others that cancel most of it. From 10 to 1000 the result changes little.
+_SIZE = 30.0
 _RIDGE = 0.1
 
 
