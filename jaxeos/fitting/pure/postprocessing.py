@@ -248,14 +248,17 @@ def _data_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]
 
 
 def _source_warnings(result: FitResult, objective: PureObjective) -> Iterator[str]:
-    """A source's offset is no part of its points' deviations, so they would not show as outliers."""
+    """Their points would not show as outliers: the fit takes such an error for an offset, or for scatter."""
     observations, data, found = objective.observations, objective.observations.data, []
-    percent = -100 * result.corrections * observations.to_molar / observations.sizes
+    hard = difficulty(data)
+    of_size = 100 * (data.value - result.comparison.calculated) * observations.to_molar / observations.sizes
+    percent = np.where(observations.linear, of_size, result.comparison.deviation_percent)
     for series in np.unique(observations.series[objective.targets.sources.compared]):
         rows = np.flatnonzero(observations.series == series)
         name, offset = data.quantity[rows[0]], float(np.median(percent[rows]))
         stated = np.median(100 * observations.u[rows] / observations.sizes[rows]) * observations.stated[rows[0]]
-        if (multiple := abs(offset) / np.hypot(result.between_sources[name], stated)) > OUTLIER_THRESHOLD:
+        usual = result.between_sources[name] * np.median(hard[rows]) / np.median(hard[data.quantity == name])
+        if (multiple := abs(offset) / np.hypot(usual, stated)) > OUTLIER_THRESHOLD:
             found.append((-multiple, f"{data.source[rows[0]]} by {offset:+.2g} % in {name}"))
     if found:
         listed = "; ".join(text for _, text in sorted(found)[:_LISTED_SOURCES])
