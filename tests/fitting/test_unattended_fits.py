@@ -93,6 +93,20 @@ def test_one_bad_source_is_named_and_does_not_move_the_equation():
     assert 0.01 < result.between_sources["rho"] < 0.05
 
 
+def test_a_series_may_begin_with_points_that_do_not_count():
+    data = laboratory("Toluene", "rho", "A", 2e-4, 0) + laboratory("Toluene", "rho", "B", -2e-4, 1)
+    data.weight[[0, 15]] = 0
+    result = fitting.fit(fitting.Recipe(data=published(data), name="toluene"))
+    assert 0.01 < result.between_sources["rho"] < 0.05
+
+
+def test_saturated_points_at_the_top_of_the_dome_are_compared_but_not_fitted():
+    top = exact("Toluene", "rho_liq", PropsSI("Tcrit", "Toluene") * np.array([0.99, 0.9995]))
+    result = fitting.fit(fitting.Recipe(data=with_noise(sparse_liquid("Toluene"), 0) + top, name="toluene"))
+    assert result.comparison.data.weight[-2:].tolist() == [1, 0]
+    assert any("top of the dome" in note for note in result.notes)
+
+
 def test_many_points_of_one_publication_do_not_hide_its_offset():
     data = published(laboratory("Toluene", "rho", "A", 3e-4, 0))
     fluid = fitting.fit(fitting.Recipe(data=data, name="toluene")).fluid
@@ -188,9 +202,15 @@ def test_the_archive_and_a_name_give_toluene(unpacked, tmp_path, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["difluoromethane", "nonane", "dibenzo-30-crown-10", "1-ethyl-3-methylimidazolium ethyl sulfate"]
+    "name",
+    [
+        "difluoromethane",  # cv at (T, ρ) alone
+        "nonane",  # sound speeds alone
+        "dibenzo-30-crown-10",  # vapour pressures far from propane's
+        "1-ethyl-3-methylimidazolium bis[(trifluoromethyl)sulfonyl]imide",  # a liquid down to 0.26 Tc
+        "3-methyl-5-(pentanoyloxy)phenyl pentanoate",  # cold densities at odds with hot vapour pressures
+    ],
 )
 def test_unusual_compounds_of_the_archive_are_met_within_their_scatter(unpacked, name):
-    """cv at (T, ρ) alone; sound speeds alone; vapour pressures far from propane's; and an ionic liquid."""
     data = fitting.read_measurements(unpacked, compound=name)
     assert score(name, None, data[data.quantity != "viscosity"], hold_out=False).is_good

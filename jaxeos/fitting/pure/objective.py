@@ -16,7 +16,7 @@ from jaxeos.fitting.pure.branches import states_of
 from jaxeos.fitting.pure.constraint_grid import Bounds, ConstraintGrid, apply_bounds
 from jaxeos.fitting.pure.estimate import Estimate
 from jaxeos.fitting.pure.fluid_constants import Constant
-from jaxeos.fitting.pure.inner_phases import InnerPhaseGrid
+from jaxeos.fitting.pure.one_liquid import OneLiquidGrid
 from jaxeos.fitting.pure.predictions import Predictions, StatePoints, jacobian, predict
 from jaxeos.fitting.pure.shared_errors import Projection
 from jaxeos.fitting.pure.source_errors import SourceErrors
@@ -31,7 +31,7 @@ _DIAMETER_SLOPE, _U_DIAMETER = 0.85, 2e-3
 # The most by which corresponding states may raise the scatter above what the equation could reach without them.
 PRIOR_SHARE = 1.5
 
-Grid = ConstraintGrid | AnchorGrid | InnerPhaseGrid
+Grid = ConstraintGrid | AnchorGrid | OneLiquidGrid
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,8 @@ from jaxeos.fitting.pure.fluid_constants import (
     stated_constants,
 )
 from jaxeos.fitting.pure.ideal_estimate import FEWEST_ATOMS, heat_capacity_prior
-from jaxeos.fitting.pure.inner_phases import InnerPhaseGrid
 from jaxeos.fitting.pure.objective import Grid, Targets, rectilinear_diameter
+from jaxeos.fitting.pure.one_liquid import OneLiquidGrid
 from jaxeos.fitting.pure.phase_labels import against_neighbours, evident_phase
 from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.source_errors import SourceErrors
@@ -39,9 +39,10 @@ from jaxeos.fitting.recipe import MAX_FREE, check_size
 from jaxeos.models.equation import GAS_CONSTANT
 from jaxeos.models.ideal import IdealGas
 from jaxeos.models.pcsaft.terms import parameters_of
+from jaxeos.text.words import counted
 
 UNKNOWN_CP0 = "No data determine cp0, which is only a guess: do not use h, s, u, cp, cv or w of this equation."
-_MOST_LEFT_OUT = 0.1
+_MOST_LEFT_OUT, _CRITICAL = 0.1, 1e-3
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ def prepare(recipe: Recipe) -> Setup:
     constants = _constants(recipe, original, origins)
     _check_substance(recipe, original, constants.molar_mass)
     _check_scales(data, constants)
+    data = data if original else _without_critical_saturation(data, constants.T_reducing)
     observations, labels = _observations(recipe, data, constants, original)
     data = observations.data
     ideal, notes = _ideal_gas(recipe, original, data, constants)
@@ -123,6 +125,17 @@ def prepare(recipe: Recipe) -> Setup:
         observations, SourceErrors(observations), only_phase, critical, p_critical, grids, similarity, estimates
     )
     return Setup(targets, search, estimate, original, (*describe_constants(origins), *notes), labels, origins)
+
+
+def _without_critical_saturation(data: Measurements, T_critical: float) -> Measurements:
+    """The least step of a fit moves the top of the dome past such points, and they would then bar its way."""
+    above = data.T / T_critical - 1
+    rows = np.isin(data.quantity, SATURATED) | (np.isfinite(data.rho) & (above < _CRITICAL))
+    rows &= (above > -_CRITICAL) & (data.weight > 0)
+    if not rows.any():
+        return data
+    note = f"Not fitted, for lying at the very top of the dome or above it: {counted(rows.sum(), 'point')}."
+    return replace(data, weight=np.where(rows, 0.0, data.weight), notes=(*data.notes, note))
 
 
 def _check_substance(recipe: Recipe, original: Fluid | None, molar_mass: float) -> None:
@@ -196,7 +209,7 @@ def _grids(recipe: Recipe, surface: TrialSurface, original: Fluid | None, with_d
                 grids.append(AnchorGrid(anchor, TrialSurface(original)))
     if with_defaults:
         grids += [ConstraintGrid(constraint, surface) for constraint in DEFAULT_CONSTRAINTS]
-        grids.append(InnerPhaseGrid(recipe.data.T[recipe.point_weights() > 0].min() / surface.T_reducing))
+        grids.append(OneLiquidGrid(recipe.data.T[recipe.point_weights() > 0].min() / surface.T_reducing))
     return grids
 
 

@@ -49,7 +49,8 @@ class SourceErrors:
     def __init__(self, observations: Observations) -> None:
         self._observations, data = observations, observations.data
         self._series, self._groups, counted = observations.series, observations.groups, data.weight > 0
-        self._first = np.unique(self._series, return_index=True)[1]
+        counted_first = np.argsort(~counted, kind="stable")
+        self._first = counted_first[np.unique(self._series[counted_first], return_index=True)[1]]
         pairs = np.unique(np.array([self._groups, observations.sources])[:, counted], axis=1)
         rivals = np.bincount(pairs[0], minlength=self._groups.max() + 1)[self._groups]
         declares = np.bincount(self._series, observations.shared.any(axis=1))[self._series] > 0
