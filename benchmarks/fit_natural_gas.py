@@ -11,19 +11,18 @@ import numpy as np
 
 from jaxeos import fitting
 from jaxeos.fitting import optimizer
-from jaxeos.fitting.pure import fit as stages
-from jaxeos.fitting.pure import preparation
+from jaxeos.fitting.pure.fit import PureFit
 
 RECIPE = Path(__file__).parents[1] / "fits/natural_gas/fit.toml"
 
 
 def deviance(recipe: fitting.Recipe) -> float:
     """−2 ln of the marginal likelihood in Laplace's approximation, but for a constant. No cv takes part."""
-    setup = preparation.prepare(recipe)
-    start = stages.first_standing(setup.draft, setup.targets, setup.plan)
+    course = PureFit(recipe)
     with np.errstate(all="ignore"):
-        objective, minimum = stages.Run(setup.targets, setup.plan, start, lambda *_: None).finish()
-    trial, observations = minimum.trial, setup.targets.observations
+        course.run()
+        objective, minimum = course.converge()
+    trial, observations = minimum.trial, course.observations
     matrix = objective.linearized(trial)[0][: len(trial.residuals), np.char.startswith(objective.names, "residual")]
     priors = np.delete(matrix, np.r_[: objective.count, objective.shared_rows], axis=0)
     after, before = (2 * np.log(np.linalg.svd(rows, compute_uv=False)).sum() for rows in (matrix, priors))

@@ -80,7 +80,7 @@ def main() -> None:
             print(f"| {name} | {failure} |", flush=True)
             continue
         cells, at_p = [name], recipe.data[recipe.data.quantity == "rho"]
-        cells += [f"{own.aad_percent:.2g}" for own in result.comparison.statistics().values()]
+        cells += [f"{own.aad_percent:.2g}" for key, own in result.comparison.statistics().items() if key in NOISE]
         cp = None if name in LACTATES else fitting.compare(result.fluid, exact(name, "cp", at_p.T, at_p.p))
         cells += [
             f"{cp.statistics()['cp'].aad_percent:.2g}" if cp else "",

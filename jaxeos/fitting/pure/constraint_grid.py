@@ -6,11 +6,13 @@ the fourth derivative of a third-order property needs no more compiled code than
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from jaxeos.arrays import Floats
 from jaxeos.errors import ArgumentError, Error
@@ -47,6 +49,12 @@ class Bounds(NamedTuple):
 
     matrix: Floats
     offset: Floats
+
+
+def stacked(parts: Sequence[Bounds]) -> Bounds:
+    """Of the parts' states, joined."""
+    matrices, offsets = zip(Bounds(np.zeros((0, 0)), np.zeros(0)), *parts, strict=True)
+    return Bounds(block_diag(*matrices), np.hstack(offsets))
 
 
 class ConstraintGrid:

@@ -71,7 +71,7 @@ class PureFit(Fit[Estimate, PureObjective, FitResult]):
         choices: list[object] = [
             [start.free_names(), [[getattr(group, key, ()) for key in "dl"] for group in start.equation.residual]],
             [targets.only_phase, targets.critical, recipe.p_critical, targets.similarity is None],
-            [astuple(grid.constraint) for grid in targets.grids[: self.declared]],
+            [*map(astuple, recipe.constraints), *map(astuple, recipe.anchors)],
             [len(targets.grids) > self.declared, recipe.loss, recipe.max_terms, search == "select", search == "grow"],
         ]
         # Later options count only where they are used, so that earlier checkpoints keep their fingerprints.

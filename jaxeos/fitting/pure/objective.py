@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from jaxeos.arrays import Floats
 from jaxeos.fitting.objective import Objective, Weights, leverages
@@ -13,7 +12,7 @@ from jaxeos.fitting.observations import Observations
 from jaxeos.fitting.optimizer import TrialPoint
 from jaxeos.fitting.pure.anchors import AnchorGrid
 from jaxeos.fitting.pure.branches import states_of
-from jaxeos.fitting.pure.constraint_grid import Bounds, ConstraintGrid, apply_bounds
+from jaxeos.fitting.pure.constraint_grid import Bounds, ConstraintGrid, apply_bounds, stacked
 from jaxeos.fitting.pure.estimate import Estimate
 from jaxeos.fitting.pure.fluid_constants import Constant
 from jaxeos.fitting.pure.one_liquid import OneLiquidGrid
@@ -91,7 +90,7 @@ class PureObjective(Objective):
             for grid, own, level in zip(grids, own_values[:-1], weights.penalty_levels, strict=True)
         ]
         self._bound_ends = np.cumsum([len(part.offset) for part in parts], dtype=int)
-        self._bounds = _stacked(parts)
+        self._bounds = stacked(parts)
 
         sources, self._spreads = targets.sources, np.broadcast_to(weights.source_spreads, self.count)
         of_sources, self._series = sources.effects(self._spreads, sources.compared | (sources.published & lone_sources))
@@ -225,11 +224,6 @@ def _pressure_slopes(surface: TrialSurface, states: StatePoints) -> Floats:
     return np.fmax(surface.R * states.T * np.fmax(at["stiffness"], floor), np.abs(at["p"] - states.p) / (0.3 * rho))
 
 
-def _stacked(parts: Sequence[Bounds]) -> Bounds:
-    matrices, offsets = zip(Bounds(np.zeros((0, 0)), np.zeros(0)), *parts, strict=True)
-    return Bounds(block_diag(*matrices), np.hstack(offsets))
-
-
 def _conditions(targets: Targets, widening: float) -> tuple[StatePoints, Bounds]:
     """Critical conditions, corresponding states and the pull of anchors: residuals linear in some predictions."""
     parts = [_critical_conditions(targets)] if targets.critical else []
@@ -238,7 +232,7 @@ def _conditions(targets: Targets, widening: float) -> tuple[StatePoints, Bounds]
     if targets.similarity:
         states, (matrix, offset) = targets.similarity
         parts.append((states, Bounds(matrix / widening, offset / widening)))
-    return StatePoints.join([states for states, _ in parts]), _stacked([rows for _, rows in parts])
+    return StatePoints.join([states for states, _ in parts]), stacked([rows for _, rows in parts])
 
 
 def rectilinear_diameter(T_critical: float, rho_critical: float) -> tuple[StatePoints, Bounds]:

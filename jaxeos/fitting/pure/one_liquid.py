@@ -6,10 +6,10 @@ negative. The fluid would then have no saturation curve there.
 """
 
 import numpy as np
-from scipy.linalg import block_diag
+from numpy.typing import ArrayLike
 
 from jaxeos.arrays import Floats
-from jaxeos.fitting.pure.constraint_grid import Bounds, ConstraintCheck
+from jaxeos.fitting.pure.constraint_grid import Bounds, ConstraintCheck, stacked
 from jaxeos.fitting.pure.corresponding_states import typical_liquid
 from jaxeos.fitting.pure.predictions import StatePoints
 from jaxeos.fitting.pure.surface import TrialSurface
@@ -28,9 +28,9 @@ class OneLiquidGrid:
 
     def __init__(self, coldest: float) -> None:
         T = 1 / np.linspace(1 / _HOTTEST, 1 / min(coldest, _COLD), _ISOTHERMS)[:, None]
-        states, bounds = zip(_no_well(T), _stiff(T[T[:, 0] < 1.01 * _COLD]), _takes_heat(T), strict=True)
-        self.states = StatePoints.join(states)
-        self._bounds = Bounds(block_diag(*(own.matrix for own in bounds)), np.hstack([own.offset for own in bounds]))
+        parts = _no_well(T), _stiff(T[T[:, 0] < 1.01 * _COLD]), _takes_heat(T), _above_monatomic(coldest)
+        self.states = StatePoints.join([states for states, _ in parts])
+        self._bounds = stacked([bounds for _, bounds in parts])
 
     def at_level(self, level: int) -> "OneLiquidGrid":
         return self
@@ -46,16 +46,27 @@ class OneLiquidGrid:
 def _no_well(T: Floats) -> tuple[StatePoints, Bounds]:
     """The liquid's a/RT minus that of each state inside."""
     rho = np.hstack([typical_liquid(T), np.tile(_INSIDE, (len(T), 1))])
-    matrix = np.kron(np.eye(len(T)), np.hstack([np.ones((len(_INSIDE), 1)), -np.eye(len(_INSIDE))]))
+    matrix = np.kron(np.eye(len(T)), np.hstack([np.ones((len(_INSIDE), 1)), -np.eye(len(_INSIDE))])).astype(float)
     return StatePoints.of("residual_helmholtz", "reduced", T=T, rho=rho), Bounds(matrix, matrix @ np.log(rho.ravel()))
 
 
 def _stiff(T: Floats) -> tuple[StatePoints, Bounds]:
     states = StatePoints.of("stiffness", "reduced", T=T, rho=typical_liquid(T) + _COMPRESSED)
-    return states, Bounds(-np.eye(len(states)), np.tile(_STIFFNESS, len(T)))
+    return states, _at_least(np.tile(_STIFFNESS, len(T)))
 
 
 def _takes_heat(T: Floats) -> tuple[StatePoints, Bounds]:
     """A liquid has more cv than its ideal gas; helium has less, by under R."""
     states = StatePoints.of("cv_residual", "reduced", T=T, rho=typical_liquid(T) + np.append(0, _COMPRESSED))
-    return states, Bounds(-np.eye(len(states)), np.full(len(states), -GAS_CONSTANT))
+    return states, _at_least(np.full(len(states), -GAS_CONSTANT))
+
+
+def _above_monatomic(T: float) -> tuple[StatePoints, Bounds]:
+    """Where the data leave the heat capacities open. The margins are for a wall that gives a little."""
+    states = StatePoints.of(["cp0", "cv"], "reduced", T=T, rho=[0.0, float(typical_liquid(np.array(min(T, _HOTTEST))))])
+    return states, _at_least(GAS_CONSTANT * np.array([2.7, 2.0]))
+
+
+def _at_least(values: ArrayLike) -> Bounds:
+    least = np.asarray(values, dtype=float)
+    return Bounds(-np.eye(len(least)), least)
