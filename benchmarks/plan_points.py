@@ -23,32 +23,35 @@ COUNT = 10
 class Case(NamedTuple):
     """T and p are over their critical values."""
 
-    target: fitting.Region
+    target: fitting.PropertyRegion
     instruments: tuple[fitting.Instrument, ...]
 
 
 _LIQUID = {"T": (0.6, 0.95), "p": (1.0, 15.0)}
 CASES = {
     "density": Case(
-        fitting.Region("rho", T=(0.85, 0.95), p=(1.0, 3.0)), (fitting.Instrument("rho", **_LIQUID, u_percent=0.02),)
+        fitting.PropertyRegion("rho", T=(0.85, 0.95), p=(1.0, 3.0)),
+        (fitting.Instrument("rho", **_LIQUID, u_percent=0.02),),
     ),
     "cp from sound": Case(
-        fitting.Region("cp", T=(0.8, 0.9), p=(1.0, 3.0)), (fitting.Instrument("w", **_LIQUID, u_percent=0.02),)
+        fitting.PropertyRegion("cp", T=(0.8, 0.9), p=(1.0, 3.0)), (fitting.Instrument("w", **_LIQUID, u_percent=0.02),)
     ),
     "two instruments": Case(
-        fitting.Region("w", T=(0.6, 0.7), p=(10.0, 15.0)),
+        fitting.PropertyRegion("w", T=(0.6, 0.7), p=(10.0, 15.0)),
         (fitting.Instrument("rho", **_LIQUID, u_percent=0.02), fitting.Instrument("w", **_LIQUID, u_percent=0.02)),
     ),
-    "whole range": Case(fitting.Region("rho", **_LIQUID), (fitting.Instrument("rho", **_LIQUID, u_percent=0.02),)),
+    "whole range": Case(
+        fitting.PropertyRegion("rho", **_LIQUID), (fitting.Instrument("rho", **_LIQUID, u_percent=0.02),)
+    ),
 }
 
 
-def scaled(region: fitting.Region, name: str) -> fitting.Region:
+def scaled(region: fitting.PropertyRegion, name: str) -> fitting.PropertyRegion:
     Tc, pc = PropsSI("Tcrit", name), PropsSI("pcrit", name)
     return replace(region, T=tuple(Tc * np.array(region.T)), p=tuple(pc * np.array(region.p)))
 
 
-def grid(region: fitting.Region, temperatures: int, pressures: int) -> tuple[np.ndarray, np.ndarray]:
+def grid(region: fitting.PropertyRegion, temperatures: int, pressures: int) -> tuple[np.ndarray, np.ndarray]:
     T, p = np.meshgrid(np.linspace(*region.T, temperatures), np.linspace(*region.p, pressures))
     return T.ravel(), p.ravel()
 
@@ -86,7 +89,7 @@ def measured(
     return fitting.Measurements.concatenate(parts)
 
 
-def judged(fluid: jaxeos.Fluid, name: str, target: fitting.Region) -> tuple[float, float]:
+def judged(fluid: jaxeos.Fluid, name: str, target: fitting.PropertyRegion) -> tuple[float, float]:
     """The actual error and the fit's own uncertainty, in %."""
     truth = exact(name, target.quantity, *grid(target, 11, 11))
 

@@ -34,14 +34,14 @@ def compare(
 
     import jaxeos
     from jaxeos import fitting
-    from jaxeos.data.compounds import compound_of
+    from jaxeos.data.compounds import compound_of, natural_mass
 
     model = chosen_model(fluid, model_name, estimate)
     options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     comparison: fitting.Comparison | fitting.MixtureComparison
     if isinstance(model, jaxeos.Fluid):
         names = compound or compound_of(model).names
-        data = fitting.read_measurements(files, molar_mass=float(model.molar_mass), compound=names, **options)
+        data = fitting.read_measurements(files, molar_mass=natural_mass(model), compound=names, **options)
         remark("note", [*data.notes, *data.details * details])
         comparison = fitting.compare(model, data)
     elif compound is None:

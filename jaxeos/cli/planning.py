@@ -44,7 +44,7 @@ def plan(
     from jaxeos.data.quantities import QUANTITIES
 
     with within(f"--target {target!r}"):
-        region = fitting.Region(**_entries(target, _OF_REGION))
+        region = fitting.PropertyRegion(**_entries(target, _OF_REGION))
     instruments = []
     for text in measure:
         with within(f"--measure {text!r}"):

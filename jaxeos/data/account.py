@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from jaxeos.data.collection import Collection
-from jaxeos.data.folders import Entry
+from jaxeos.data.folders import DataFile
 from jaxeos.data.tally import Tally
 from jaxeos.errors import DataError
 from jaxeos.text.words import counted
@@ -15,25 +15,25 @@ _SHOWN = 4  # entries of a list in a note
 class Account:
     def __init__(self, collection: Collection) -> None:
         self._collection, self._tally, self._used = collection, Tally(), 0
-        self._passed: dict[str, list[Entry]] = defaultdict(list)
+        self._passed: dict[str, list[DataFile]] = defaultdict(list)
         self._details = [f"{path}: listed more than once, read once" for path in collection.repeated]
         self._of_tables: list[str] = []
         self._failures: list[str] = []
 
-    def used(self, entry: Entry, notes: Sequence[str], tally: Tally) -> None:
+    def used(self, entry: DataFile, notes: Sequence[str], tally: Tally) -> None:
         self._used += 1
         self._details += notes
         self._of_tables += () if entry in self._collection.xml else notes
         self._tally.left_out.update(tally.left_out)
         self._tally.assumed.update(tally.assumed)
 
-    def unusable(self, entry: Entry, error: DataError, tally: Tally) -> None:
+    def unusable(self, entry: DataFile, error: DataError, tally: Tally) -> None:
         self._passed["with nothing usable on it"].append(entry)
         self._details.append(str(error))
         self._failures.append(str(error))
         self._tally.left_out.update(tally.left_out)
 
-    def passed_over(self, entry: Entry, reason: str, *, in_details: bool = True) -> None:
+    def passed_over(self, entry: DataFile, reason: str, *, in_details: bool = True) -> None:
         """The `reason` follows "3 files"."""
         self._passed[reason].append(entry)
         if in_details and self._collection.folders:

@@ -10,8 +10,7 @@ from jaxeos.api.fluid import Fluid, lacking
 from jaxeos.api.mixture import Mixture
 from jaxeos.arrays import Floats
 from jaxeos.checks import nearest
-from jaxeos.data import registry
-from jaxeos.data.compounds import Compound, check_compounds, compound_of, grouped
+from jaxeos.data.compounds import Compound, check_compounds, compound_of, grouped, natural_mass
 from jaxeos.data.names import spelling
 from jaxeos.data.substances import Substance, formula_of, hill_formula, identify, same_mass, structure_of
 from jaxeos.errors import ArgumentError, DataError, within
@@ -105,9 +104,7 @@ ANY = Choice()
 
 
 def choice_of(component: Fluid) -> Choice:
-    """Published parameters may have the mass of the commonest isotopes, which with chlorine is 1 % off."""
-    record = registry.by_cas(component.cas) if component.cas else None
-    return Choice(compound_of(component).names, record.molar_mass if record else float(component.molar_mass))
+    return Choice(compound_of(component).names, natural_mass(component))
 
 
 @dataclass(frozen=True)

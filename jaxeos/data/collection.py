@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jaxeos import bundled
 from jaxeos.data.compounds import Compound
-from jaxeos.data.folders import TABLE_SUFFIXES, Entry, Paths, list_files
+from jaxeos.data.folders import TABLE_SUFFIXES, DataFile, Paths, list_files
 from jaxeos.data.names import spelling
 from jaxeos.data.quantities import QUANTITIES
 from jaxeos.data.tables.composition_columns import read_share
@@ -27,11 +27,11 @@ class Collection:
         self.entries, self.folders, self.others, self.repeated = list_files(paths)
         self.is_one_file = len(self.entries) == 1 and not self.folders
         self._is_header, self._sheet, self._encoding = is_header, sheet, encoding
-        self._tables: dict[Entry, Opened] = {}
-        self.named: dict[Entry, list[Compound]] = {}
-        self.xml: set[Entry] = set()
-        self.of_mixtures: set[Entry] = set()
-        self.broken: dict[Entry, str] = {}
+        self._tables: dict[DataFile, Opened] = {}
+        self.named: dict[DataFile, list[Compound]] = {}
+        self.xml: set[DataFile] = set()
+        self.of_mixtures: set[DataFile] = set()
+        self.broken: dict[DataFile, str] = {}
 
     def __str__(self) -> str:
         given = [*self.folders, *(own.path for own in self.entries if not own.folder)]
@@ -41,10 +41,10 @@ class Collection:
     def compounds(self) -> list[Compound]:
         return list(dict.fromkeys(compound for own in self.named.values() for compound in own))
 
-    def open(self, entry: Entry) -> Opened:
+    def open(self, entry: DataFile) -> Opened:
         return self._tables.get(entry) or open_file(entry.path, self._is_header, self._sheet, self._encoding)
 
-    def failed(self, entry: Entry, error: FileError) -> None:
+    def failed(self, entry: DataFile, error: FileError) -> None:
         """A file that was asked for by its name must be readable; one of a folder's need not."""
         if not entry.folder:
             raise error
@@ -58,7 +58,7 @@ class Collection:
             except FileError as error:
                 self.failed(entry, error)
 
-    def _survey(self, entry: Entry, wanted: Sequence[str]) -> None:
+    def _survey(self, entry: DataFile, wanted: Sequence[str]) -> None:
         found, _ = opened = self.open(entry)
         if isinstance(found[0], XmlFile):
             from jaxeos.data.thermoml.document import compounds_in
@@ -106,7 +106,7 @@ def _in_column(sheet: Sheet) -> list[Compound]:
     return []
 
 
-def _in_path(entry: Entry, wanted: Sequence[str]) -> list[Compound]:
+def _in_path(entry: DataFile, wanted: Sequence[str]) -> list[Compound]:
     """A folder's table may be named for its compound, as in n-hexane.csv, hexane_density.csv or hexane/run 1.csv."""
     if entry.folder is None:
         return []

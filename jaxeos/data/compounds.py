@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from jaxeos.api.fluid import Fluid
+from jaxeos.data import registry
 from jaxeos.data.names import spelling
 from jaxeos.data.substances import (
     Substance,
@@ -18,6 +19,9 @@ from jaxeos.data.substances import (
     structure_of,
 )
 from jaxeos.errors import DataError
+from jaxeos.models.pcsaft.terms import parameters_of
+
+_OF_ISOTOPES = 0.02
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,13 @@ class Compound:
 
 def compound_of(fluid: Fluid) -> Compound:
     return Compound(tuple(filter(None, (fluid.name, fluid.cas, *fluid.aliases))))
+
+
+def natural_mass(fluid: Fluid) -> float:
+    """Published PC-SAFT parameters may have the mass of the commonest isotopes, which with chlorine is 1 % off."""
+    record = registry.by_cas(fluid.cas) if fluid.cas and parameters_of(fluid) else None
+    own = float(fluid.molar_mass)
+    return record.molar_mass if record and abs(own / record.molar_mass - 1) < _OF_ISOTOPES else own
 
 
 def check_compounds(read: Sequence[tuple[str, Compound]], fluid: Compound, molar_mass: float | None) -> list[str]:

@@ -12,7 +12,7 @@ from jaxeos.data.account import on_broken_files
 from jaxeos.data.choice import Choice, Components
 from jaxeos.data.collection import Collection
 from jaxeos.data.compounds import grouped
-from jaxeos.data.folders import Entry, Paths
+from jaxeos.data.folders import DataFile, Paths
 from jaxeos.data.harvest import Harvest
 from jaxeos.data.measurement_set import Measurements
 from jaxeos.data.measurements import identity_among, read_part, reason_to_pass
@@ -100,7 +100,7 @@ class _Inventory:
         mixtures = [own for key, harvest in self.mixed.items() for own in self._holding(key, harvest)]
         return Contents(_by_size(compounds), _by_size(mixtures), (*notes, *on_broken_files(collection)))
 
-    def _add_report(self, entry: Entry) -> None:
+    def _add_report(self, entry: DataFile) -> None:
         (found,), _ = self.collection.open(entry)
         assert isinstance(found, XmlFile)
         report = Report(found, lambda numbers: self.with_mixtures or len(numbers) == 1)
@@ -116,7 +116,7 @@ class _Inventory:
                 with suppress(DataError):
                     self.mixed[key].add(entry, partial(report.of_mixture, components, fewest=len(key)))
 
-    def _add_table(self, entry: Entry) -> bool:
+    def _add_table(self, entry: DataFile) -> bool:
         """Whether it is known what the table is of."""
         named = list(dict.fromkeys(self.group_of[own] for own in self.collection.named[entry]))
         if not named and len(self.groups) == 1 and not reason_to_pass(self.collection, entry, self._choice(0), True):

@@ -18,7 +18,7 @@ _SUFFIXES = (*TABLE_SUFFIXES, ".xml", ".thermoml", ".txt", ".dat", ".tab")
 _PROSE = re.compile(r"(?i)readme|licen[cs]e|copying|changelog")
 
 
-class Entry(NamedTuple):
+class DataFile(NamedTuple):
     """`folder` is the one that was given, for a file that was found in it."""
 
     path: Path
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 
 class Listing(NamedTuple):
-    entries: list[Entry]
+    entries: list[DataFile]
     folders: list[Path]
     others: list[Path]
     """The files in folders that by their names hold no measurements."""
@@ -46,14 +46,14 @@ def list_files(paths: Paths) -> Listing:
             if _real(path) in seen:
                 listing.repeated.append(path)
             else:
-                listing.entries.append(Entry(path))
+                listing.entries.append(DataFile(path))
             seen.add(_real(path))
             continue
         for found in _walk(path):
             if (real := _real(found)) not in seen and real not in by_itself:
                 seen.add(real)
                 if _may_hold_data(found):
-                    listing.entries.append(Entry(found, path))
+                    listing.entries.append(DataFile(found, path))
                 else:
                     listing.others.append(found)
         if sum(os.path.getsize(own.path) for own in listing.entries if own.folder) > MAX_FOLDER_BYTES:

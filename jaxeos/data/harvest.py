@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxeos.data.account import Account
 from jaxeos.data.collection import Collection
-from jaxeos.data.folders import Entry
+from jaxeos.data.folders import DataFile
 from jaxeos.data.measurement_set import Measurements
 from jaxeos.data.mixture_set import Data, MixtureMeasurements, joined, points_of, with_points
 from jaxeos.data.tables.files import XmlFile
@@ -24,14 +24,14 @@ class Harvest(Generic[Data]):
     def __init__(self, collection: Collection) -> None:
         self._collection: Collection = collection
         self.account: Account = Account(collection)
-        self.parts: dict[Entry, Data] = {}
+        self.parts: dict[DataFile, Data] = {}
         self._papers: dict[str, set[Hashable]] = {}
         self._seen: set[Hashable] = set()
 
-    def read(self, entry: Entry, reader: Callable[[Sheet | XmlFile, Tally], Data]) -> None:
+    def read(self, entry: DataFile, reader: Callable[[Sheet | XmlFile, Tally], Data]) -> None:
         self.add(entry, partial(self._whole, entry, reader))
 
-    def add(self, entry: Entry, read: Callable[[Tally], Data]) -> None:
+    def add(self, entry: DataFile, read: Callable[[Tally], Data]) -> None:
         """Of several files, one that has nothing on the subject is passed over."""
         tally = Tally()
         try:
@@ -59,7 +59,7 @@ class Harvest(Generic[Data]):
         notes, details = self.account.notes(subject, data.counts)
         return with_points(data, notes=notes, details=details)
 
-    def _whole(self, entry: Entry, reader: Callable[[Sheet | XmlFile, Tally], Data], tally: Tally) -> Data:
+    def _whole(self, entry: DataFile, reader: Callable[[Sheet | XmlFile, Tally], Data], tally: Tally) -> Data:
         """A workbook's sheets on other subjects are passed over too."""
         opened, notes = self._collection.open(entry)
         parts: list[Data] = []
@@ -74,7 +74,7 @@ class Harvest(Generic[Data]):
         data = joined(parts)
         return with_points(data, notes=tuple(notes) + data.notes + tuple(map(str, failures)))
 
-    def _without_repeats(self, entry: Entry, data: Data) -> Data | None:
+    def _without_repeats(self, entry: DataFile, data: Data) -> Data | None:
         """None for a second copy. Tables that were each asked for by name are taken as they are."""
         is_table = entry not in self._collection.xml
         if self._collection.is_one_file or (is_table and not self._collection.folders):

@@ -9,7 +9,7 @@ from jaxeos.checks import check_type
 from jaxeos.data.choice import Choice
 from jaxeos.data.collection import Collection
 from jaxeos.data.compounds import Compound, grouped
-from jaxeos.data.folders import Entry, Paths
+from jaxeos.data.folders import DataFile, Paths
 from jaxeos.data.harvest import Harvest
 from jaxeos.data.measurement_set import Measurements
 from jaxeos.data.substances import formula_of, hill_formula
@@ -25,7 +25,7 @@ _OTHER = "on other compounds"
 _UNNAMED = "of tables that name no compound, which are read if they are listed by name"
 
 
-class Identity(NamedTuple):
+class CompoundIdentity(NamedTuple):
     """What is known of a compound. The molar mass is in kg/mol."""
 
     molar_mass: float | None = None
@@ -92,21 +92,21 @@ def read_measurements(
     return harvest.result(_subject(_read(harvest), choice), partial(_hint, collection, choice))
 
 
-def identity_of(subject: str | Measurements) -> Identity:
+def identity_of(subject: str | Measurements) -> CompoundIdentity:
     """Of the compound that a name means, or that the files of these measurements name. A file's formula comes first."""
     compounds = [Compound((subject,))] if isinstance(subject, str) else [own for _, own in subject.compounds]
     return identity_among(compounds)
 
 
-def identity_among(synonyms: Sequence[Compound]) -> Identity:
+def identity_among(synonyms: Sequence[Compound]) -> CompoundIdentity:
     substance = next(filter(None, (own.substance for own in synonyms)), None)
     stated = next((own for own in synonyms if own.molar_mass), None)
     if substance is None:
-        return Identity(stated.molar_mass, None, stated.formula) if stated else Identity()
+        return CompoundIdentity(stated.molar_mass, None, stated.formula) if stated else CompoundIdentity()
     cas = substance.cas if substance.cas[0].isdigit() else None  # a blend has none
     if stated:
-        return Identity(stated.molar_mass, cas, stated.formula)
-    return Identity(substance.molar_mass, cas, formula_of(substance))
+        return CompoundIdentity(stated.molar_mass, cas, stated.formula)
+    return CompoundIdentity(substance.molar_mass, cas, formula_of(substance))
 
 
 def read_part(choice: Choice, decimal: str | None, found: Sheet | XmlFile, tally: Tally) -> Measurements:
@@ -120,7 +120,7 @@ def read_part(choice: Choice, decimal: str | None, found: Sheet | XmlFile, tally
     return despite_correlated(lambda unread: MeasurementTable(found, decimal, molar_mass, unread).read(choice))
 
 
-def reason_to_pass(collection: Collection, entry: Entry, choice: Choice, is_known: bool) -> str:
+def reason_to_pass(collection: Collection, entry: DataFile, choice: Choice, is_known: bool) -> str:
     named = collection.named[entry]
     if entry.folder is None and entry not in collection.xml:
         return ""
@@ -136,7 +136,7 @@ def reason_to_pass(collection: Collection, entry: Entry, choice: Choice, is_know
     return _UNNAMED if len(beside) > 1 and len(grouped(beside[:50])) > 1 else ""
 
 
-def _labelled(data: Measurements, entry: Entry, collection: Collection) -> Measurements:
+def _labelled(data: Measurements, entry: DataFile, collection: Collection) -> Measurements:
     """With the compound for which a table's file or folder is named."""
     if data.compounds or entry in collection.xml or len(named := collection.named[entry]) != 1:
         return data

@@ -9,7 +9,7 @@ from jaxeos.checks import check_type
 from jaxeos.data.choice import Components, choice_of
 from jaxeos.data.collection import Collection
 from jaxeos.data.compounds import Compound
-from jaxeos.data.folders import Entry, Paths
+from jaxeos.data.folders import DataFile, Paths
 from jaxeos.data.harvest import Harvest
 from jaxeos.data.mixture_set import MixtureMeasurements
 from jaxeos.data.tables.files import XmlFile
@@ -37,7 +37,7 @@ def read_mixture_measurements(
     collection.survey()
     components, harvest = Components.of(mixture, collection.compounds), Harvest[MixtureMeasurements](collection)
 
-    def read(entry: Entry, found: Sheet | XmlFile, tally: Tally) -> MixtureMeasurements:
+    def read(entry: DataFile, found: Sheet | XmlFile, tally: Tally) -> MixtureMeasurements:
         if isinstance(found, Sheet):
             return read_mixture_table(found, decimal, mixture)
         from jaxeos.data.thermoml.reader import read_thermoml_mixture
@@ -57,7 +57,7 @@ def read_mixture_measurements(
     return harvest.result(f"on {mixture.name}", partial(_hint, collection, mixture, components))
 
 
-def _is_named_for_another(entry: Entry, mixture: Mixture) -> bool:
+def _is_named_for_another(entry: DataFile, mixture: Mixture) -> bool:
     """As in water_ethanol.csv, whose column x1 would suit any binary."""
     words = re.split(r"[_+& ]|(?<=\w\w)-(?=[^\W\d]\w)", entry.path.stem)
     named = [Compound((word,)) for word in words if bundled.name_of(word) or bundled.substance_of(word)]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeos.properties.coexistence import Coexistence
+from jaxeos.properties.coexistence import BothPhases
 from jaxeos.properties.point import Point
 
 
@@ -29,7 +29,7 @@ class Quantity:
     """The name of what `formula` gives. Quantities that differ only in their state have the same."""
     formula: Formula
     """In molar SI."""
-    of_both_phases: Callable[[Coexistence], Array] | None = None
+    of_both_phases: Callable[[BothPhases], Array] | None = None
     """In place of `formula`, for a saturated quantity that one phase does not determine."""
     state: Literal["pressure", "liquid", "vapor", "ideal gas", "interface"]
     """At T and p; or at T in a saturated phase; or at T and zero density; or at T between the two phases."""
@@ -204,7 +204,7 @@ _OF_LIQUIDS = {
 CORRELATED = tuple(name for name, own in QUANTITIES.items() if own.formula is by_correlation)
 # By property, and with the overall density, on which only the heat capacity of a cell of both phases depends.
 TWO_PHASE_CV = "cv_two_phase"
-OF_BOTH_PHASES: dict[str, Callable[[Coexistence, Array], Array]] = {TWO_PHASE_CV: Coexistence.cv} | {
+OF_BOTH_PHASES: dict[str, Callable[[BothPhases, Array], Array]] = {TWO_PHASE_CV: BothPhases.cv} | {
     own.property: lambda both, _, formula=own.of_both_phases: formula(both)  # type: ignore[misc]
     for own in QUANTITIES.values()
     if own.of_both_phases

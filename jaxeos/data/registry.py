@@ -19,7 +19,7 @@ _FILES = (
 _Place = tuple[Path, int]
 
 
-class Record(NamedTuple):
+class RegistryRecord(NamedTuple):
     cas: str
     formula: str
     molar_mass: float
@@ -30,19 +30,19 @@ class Record(NamedTuple):
     """The systematic name, the common one, and then synonyms, which are less reliable."""
 
 
-def by_cas(cas: str) -> Record | None:
+def by_cas(cas: str) -> RegistryRecord | None:
     place = _index()[0].get(cas.encode())
     return _at(place) if place else None
 
 
 @cache
-def by_formula(formula: str) -> tuple[Record, ...]:
+def by_formula(formula: str) -> tuple[RegistryRecord, ...]:
     """The formula is in Hill's order."""
     return tuple(map(_at, _index()[1].get(formula.encode(), ())))
 
 
 @cache
-def by_text(*spellings: str) -> Record | None:
+def by_text(*spellings: str) -> RegistryRecord | None:
     """The first with one of these names, InChIs or keys, in any letter case."""
     needles = [b"\t%s\t" % text.lower().encode(errors="replace") for text in spellings if text.isprintable()]
     for path in _paths():
@@ -77,12 +77,12 @@ def _index() -> tuple[dict[bytes, _Place], dict[bytes, list[_Place]]]:
     return numbers, formulas
 
 
-def _at(place: _Place) -> Record:
+def _at(place: _Place) -> RegistryRecord:
     with place[0].open("rb") as stream:
         stream.seek(place[1])
         return _record(stream.readline())
 
 
-def _record(line: bytes) -> Record:
+def _record(line: bytes) -> RegistryRecord:
     _, cas, formula, mass, _, inchi, key, *names = line.decode().rstrip("\r\n").split("\t")
-    return Record(cas, formula, 1e-3 * float(mass), inchi, key, tuple(names))
+    return RegistryRecord(cas, formula, 1e-3 * float(mass), inchi, key, tuple(names))

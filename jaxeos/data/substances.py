@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jaxeos import bundled
 from jaxeos.data import registry
 from jaxeos.data.names import REFRIGERANT, names_stereoisomer, spelling, uninverted
-from jaxeos.data.registry import Record
+from jaxeos.data.registry import RegistryRecord
 
 _MOLAR_MASS_TOLERANCE = 0.01
 # CoolProp marks ortho and para hydrogen by a letter after the number.
@@ -130,7 +130,7 @@ def _bundled(name: str) -> Substance | None:
     return Substance(document.get("cas") or document["name"], document["molar_mass"])
 
 
-def _by_name(name: str) -> Record | None:
+def _by_name(name: str) -> RegistryRecord | None:
     spellings = [name, uninverted(name), name.removeprefix("InChI=1S/").removeprefix("InChI=1/")]
     if number := re.fullmatch(r"r(\d+[a-z]*\d?)", spelling(name)):
         spellings += [prefix + number[1] for prefix in ("r", "r-", "r ", "freon ", "refrigerant ", "hfc-", "hcfc-")]
@@ -138,7 +138,7 @@ def _by_name(name: str) -> Record | None:
     return _among_isomers(name, record.formula) if record else None
 
 
-def _among_isomers(name: str, formula: str) -> Record | None:
+def _among_isomers(name: str, formula: str) -> RegistryRecord | None:
     """None for a name that leaves the isomer open, as "xylene" does, or says more of it than the record."""
     named = _spellings(formula).get(spelling(name), [])
     principal = [record for record in named if _is_principal(name, record)]
@@ -150,7 +150,7 @@ def _among_isomers(name: str, formula: str) -> Record | None:
     if names_stereoisomer(name) and not _layers(record.inchi).keys() & {"b", "t"}:
         return None
 
-    def lacks_locants(of: Record) -> list[str]:
+    def lacks_locants(of: RegistryRecord) -> list[str]:
         return [own for own in map(str.casefold, of.names[:2]) if _LOCANTS.sub("", own) == name.casefold()]
 
     is_open = any(not own.startswith("1-") for own in lacks_locants(record))  # by custom, propanol is 1-propanol
@@ -159,7 +159,7 @@ def _among_isomers(name: str, formula: str) -> Record | None:
 
 
 @lru_cache(maxsize=256)
-def _spellings(formula: str) -> dict[str, list[Record]]:
+def _spellings(formula: str) -> dict[str, list[RegistryRecord]]:
     found = defaultdict(list)
     for record in registry.by_formula(formula):
         for key in set(map(spelling, (*record.names, *_principal_names(record)))):
@@ -167,11 +167,11 @@ def _spellings(formula: str) -> dict[str, list[Record]]:
     return found
 
 
-def _principal_names(record: Record) -> tuple[str, ...]:
+def _principal_names(record: RegistryRecord) -> tuple[str, ...]:
     return *record.names[:2], record.inchi_key, f"InChI=1S/{record.inchi}"
 
 
-def _is_principal(name: str, record: Record) -> bool:
+def _is_principal(name: str, record: RegistryRecord) -> bool:
     return spelling(name) in map(spelling, _principal_names(record))
 
 

@@ -8,8 +8,8 @@ from jaxeos.fitting.api import compare, fit, read_recipe
 from jaxeos.fitting.mixture.comparison import MixtureComparison
 from jaxeos.fitting.mixture.fit import MixtureFitResult
 from jaxeos.fitting.mixture.recipe import MixtureRecipe
-from jaxeos.fitting.planning.plan import Plan, PlannedPoint, plan_measurements
-from jaxeos.fitting.planning.regions import Instrument, Region
+from jaxeos.fitting.planning.plan import MeasurementPlan, PlannedPoint, plan_measurements
+from jaxeos.fitting.planning.regions import Instrument, PropertyRegion
 from jaxeos.fitting.pure.acoustic import AcousticIsotherm, acoustic_isotherms, fit_square_well
 from jaxeos.fitting.pure.anchors import Anchor
 from jaxeos.fitting.pure.assessment import Assessment, check
@@ -35,15 +35,15 @@ __all__ = [
     "FitResult",
     "Holding",
     "Instrument",
+    "MeasurementPlan",
     "Measurements",
     "MixtureComparison",
     "MixtureFitResult",
     "MixtureMeasurements",
     "MixtureRecipe",
-    "Plan",
     "PlannedPoint",
+    "PropertyRegion",
     "Recipe",
-    "Region",
     "acoustic_isotherms",
     "check",
     "compare",

@@ -24,7 +24,7 @@ _LONGEST_NAME = 80
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CompoundRow:
     """One compound's row of the table, by the headers of its columns."""
 
     row: dict[str, object]
@@ -49,7 +49,7 @@ def measurements_of(holding: Holding, paths: Paths) -> Measurements:
     return read_measurements(holding.files if are_xml else paths, compound=holding.name)
 
 
-def fit_each(holdings: list[Holding], paths: Paths, out: Path) -> Iterator[Outcome]:
+def fit_each(holdings: list[Holding], paths: Paths, out: Path) -> Iterator[CompoundRow]:
     """Each gets a folder in `out`. The table is written anew after each, so that an interruption loses one fit."""
     check_writable(out, (TABLE,))
     rows: list[dict[str, object]] = []
@@ -68,7 +68,7 @@ def fit_each(holdings: list[Holding], paths: Paths, out: Path) -> Iterator[Outco
         counts = {"points": _points(holding), "sources": holding.sources}
         rows.append(row | counts | {"CPU [s]": round(time.process_time() - started, 1)} | _summary(result))
         _write_table(rows, out / TABLE)
-        yield Outcome(rows[-1], failure)
+        yield CompoundRow(rows[-1], failure)
 
 
 def _points(holding: Holding) -> int:

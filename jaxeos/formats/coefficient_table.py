@@ -16,7 +16,7 @@ from jaxeos.formats.batches import many_states
 from jaxeos.formats.rounding import Rounding, in_range, pressure_range, shortened
 from jaxeos.formats.term_rows import rows_of
 from jaxeos.text.output import rounded, write_file
-from jaxeos.text.typesetting import Table, latex, markdown
+from jaxeos.text.typesetting import TypesetTable, latex, markdown
 
 # Formulas are in the small notation of `typesetting`.
 _TERMS = {
@@ -57,7 +57,7 @@ class CoefficientTable:
 
     fluid: Fluid
     changes: dict[str, float]
-    _tables: tuple[Table, ...]
+    _tables: tuple[TypesetTable, ...]
 
     def markdown(self) -> str:
         """The tables in Markdown."""
@@ -99,11 +99,11 @@ def coefficient_table(fluid: Fluid, *, tolerance: float = 1e-6) -> CoefficientTa
     return CoefficientTable(printed, rounding.changes, tables)
 
 
-def tables_of(table: CoefficientTable) -> tuple[Table, ...]:
+def tables_of(table: CoefficientTable) -> tuple[TypesetTable, ...]:
     return table._tables
 
 
-def _constants(rounding: Rounding, tolerance: float) -> Table:
+def _constants(rounding: Rounding, tolerance: float) -> TypesetTable:
     own, limits = rounding.document, rounding.document["range"]
     extent = f"{limits['T_min']:.6g} to {limits['T_max']:.6g} K"
     extent += f", up to {limits['p_max'] / 1e6:.6g} MPa" if "p_max" in limits else ""
@@ -121,10 +121,10 @@ def _constants(rounding: Rounding, tolerance: float) -> Table:
         ["$T_r$", _number(own["T_reducing"]), "K"],
         ["$ρ_r$", _number(own["rho_reducing"], -3), "mol/dm³"],
     ]
-    return Table("Constants", text, ["constant", "value", "unit"], rows)
+    return TypesetTable("Constants", text, ["constant", "value", "unit"], rows)
 
 
-def _ideal(document: Document) -> Iterator[Table]:
+def _ideal(document: Document) -> Iterator[TypesetTable]:
     if (ideal := document["ideal"]) is None:
         return
     rows = [[f"${name}$", _number(ideal[name.replace("_", "")])] for name in ("a_1", "a_2", "c_0")]
@@ -138,7 +138,9 @@ def _ideal(document: Document) -> Iterator[Table]:
     if ideal["v"]:
         cp0, alpha = cp0 + f" + Σ v {b}x² e^x/(e^x − {b.strip() or 1})²", alpha + f" + Σ v ln(1 − {b}e^{{−x}})"
     units = "$T$ in K" + " and $x = θ/T$" * bool(ideal["v"])
-    yield Table("Ideal gas", f"$α^0 = {alpha}$, so that $c_p^0/R = {cp0}$, with {units}", ["constant", "value"], rows)
+    yield TypesetTable(
+        "Ideal gas", f"$α^0 = {alpha}$, so that $c_p^0/R = {cp0}$, with {units}", ["constant", "value"], rows
+    )
     if ideal["c"]:
         yield _listed("Powers of the ideal gas", "", {name: ideal[name] for name in "ct"})
     if ideal["v"]:
@@ -146,7 +148,7 @@ def _ideal(document: Document) -> Iterator[Table]:
         yield _listed("Planck-Einstein terms of the ideal gas", "$θ$ is in K", columns)
 
 
-def _residual(document: Document) -> Iterator[Table]:
+def _residual(document: Document) -> Iterator[TypesetTable]:
     """One table for each type, with the terms numbered throughout."""
     first = 1
     for kind, (title, formula) in _TERMS.items():
@@ -159,13 +161,13 @@ def _residual(document: Document) -> Iterator[Table]:
         yield _listed(f"The {name} line", formula, {key: line[key] for key in "nt"})
 
 
-def _listed(title: str, text: str, columns: Document, first: int = 1) -> Table:
+def _listed(title: str, text: str, columns: Document, first: int = 1) -> TypesetTable:
     header = [f"${symbol}$" if len(symbol := _SYMBOLS.get(name, name)) == 1 else name for name in ("i", *columns)]
     rows = [[str(i), *map(_number, row.values())] for i, row in enumerate(rows_of(columns), first)]
-    return Table(title, text, header, rows)
+    return TypesetTable(title, text, header, rows)
 
 
-def _checks(fluid: Fluid) -> Iterator[Table]:
+def _checks(fluid: Fluid) -> Iterator[TypesetTable]:
     limits, (low, high) = fluid.limits, pressure_range(fluid)
     T = rounded(limits.T_min + (limits.T_max - limits.T_min) * np.array([0.1, 0.5, 0.9]), 3)
     p = rounded([max(low, 0.002 * high), (low + high) / 2], 2 if high > 2 * low else 6)
@@ -178,7 +180,7 @@ def _checks(fluid: Fluid) -> Iterator[Table]:
     ]
     if rows:
         header = ["$T$, K", "$p$, MPa", *(label for label, _ in shown.values())]
-        yield Table("Values for checking a program", "They follow from the printed coefficients", header, rows)
+        yield TypesetTable("Values for checking a program", "They follow from the printed coefficients", header, rows)
 
 
 def _number(value: float, shift: int = 0) -> str:

@@ -22,7 +22,7 @@ from jaxeos.fitting.weighting import LOSSES
 from jaxeos.learning.points import Points
 from jaxeos.models.equation import Equation
 from jaxeos.numerics.implicit import Unknowns, implicit_root
-from jaxeos.properties.coexistence import Coexistence
+from jaxeos.properties.coexistence import BothPhases
 from jaxeos.properties.point import evaluate, evaluate_pair
 from jaxeos.properties.status import Status
 from jaxeos.runtime.prepared import in_tables
@@ -86,7 +86,7 @@ def _followed(equation: Equation, points: Points) -> Array:
     scales = MolarScales(equation.molar_mass, equation.rho_reducing)
     values = value_at(points.quantity, evaluate(equation, points.T, rho), scales)
     if points.has_saturation and points._given_rho is not None:
-        both = Coexistence(*evaluate_pair(equation, points.T, (liquid, vapor)))
+        both = BothPhases(*evaluate_pair(equation, points.T, (liquid, vapor)))
         values = jnp.where(boiling, both.cv(jnp.where(boiling, given, liquid)), values)
         for position, own in enumerate(QUANTITIES.values()):
             if own.of_both_phases:

@@ -7,7 +7,7 @@ from jax import Array
 from jaxeos.properties.point import Point
 
 
-class Coexistence(NamedTuple):
+class BothPhases(NamedTuple):
     liquid: Point
     vapor: Point
 

@@ -23,7 +23,7 @@ _LATEX_TEXT = str.maketrans(
 _NUMBER = re.compile(r"-?[\d.]+(e-?\d+)?")
 
 
-class Table(NamedTuple):
+class TypesetTable(NamedTuple):
     """`text` is a caption, without its last full stop."""
 
     title: str
@@ -32,7 +32,7 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
-def markdown(subject: str, tables: Sequence[Table]) -> str:
+def markdown(subject: str, tables: Sequence[TypesetTable]) -> str:
     parts = ["# " + re.sub(r"([\\`*_{}\[\]<>#|$&~!])", r"\\\1", one_line(subject))]
     for table in tables:
         cells = [[_formulas(cell, _in_dollars) for cell in row] for row in (table.header, *table.rows)]
@@ -43,7 +43,7 @@ def markdown(subject: str, tables: Sequence[Table]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def latex(subject: str, tables: Sequence[Table]) -> str:
+def latex(subject: str, tables: Sequence[TypesetTable]) -> str:
     def typeset(text: str) -> str:
         return _formulas(f"${text}$" if _NUMBER.fullmatch(text) else text, _in_dollars).replace("dm³", "dm$^3$")
 

@@ -118,6 +118,12 @@ def test_a_component_is_found_despite_a_monoisotopic_mass_or_a_loose_synonym(fol
     assert data.points.T.tolist() == [305]
 
 
+def test_a_pure_fluid_is_compared_despite_a_monoisotopic_mass(folder, run):
+    write(folder / "e.xml", data_set(["chloroform"], Column("Mass density, kg/m3", [1479.0]), *at([298.15], 101)))
+    found = json.loads(run(f"compare chloroform {folder} --model PC-SAFT --json")[0])
+    assert found["rho"]["aad_percent"] < 2
+
+
 def test_a_missing_component_is_named(folder):
     with pytest.raises(jaxeos.DataError, match=r"no usable data.*no file names Water"):
         fitting.read_mixture_measurements(folder, jaxeos.cubic("PR", ["water", "toluene"]))

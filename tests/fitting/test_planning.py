@@ -18,7 +18,7 @@ from jaxeos.fitting.planning.regions import states_of, values_at
 from jaxeos.fitting.planning.selection import best_batch
 from jaxeos.models.open_properties import OpenProperty
 
-WARM = fitting.Region("rho", T=(350.0, 370.0), p=(4e5, 5e5))
+WARM = fitting.PropertyRegion("rho", T=(350.0, 370.0), p=(4e5, 5e5))
 RESONATOR = fitting.Instrument("w", T=(330.0, 400.0), p=(5e4, 7e5), u_percent=0.002)
 
 
@@ -119,7 +119,7 @@ def test_the_command_gives_the_plan_of_the_function(run):
         (lambda fluid: fluid.state(T=-1.0, p=1e5).rho, "returns NaN"),
         (lambda fluid: jnp.asarray(1.0), "depends on no coefficient"),
         (lambda fluid: "cp", "must return JAX's floats"),
-        ("cp", "a Region or a function"),
+        ("cp", "a PropertyRegion or a function"),
     ],
 )
 def test_a_target_without_an_uncertainty_is_refused(target, message):

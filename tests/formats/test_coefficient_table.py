@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxeos
-from jaxeos.text.typesetting import Table, as_html, latex, markdown
+from jaxeos.text.typesetting import TypesetTable, as_html, latex, markdown
 
 FITTED = Path(__file__).with_name("fitted_r125.json")
 KINDS = {
@@ -123,7 +123,7 @@ def test_a_cubic_is_refused():
 
 @given(st.text("\\{}$%&#_^~<>|*[]()`!\n a", min_size=1))
 def test_a_name_stays_text(name):
-    tables = [Table("Title", "", ["$x$"], [["1"]])]
+    tables = [TypesetTable("Title", "", ["$x$"], [["1"]])]
     title = markdown(name, tables).split("\n## ")[0]
     assert not set(re.sub(r"\\.", "", title[2:-1])) & set("\\$<>[]*_`#\n")
     caption = re.search(r"\\caption\{(.*): Title\.\}\n\\centering", latex(name, tables))[1]

@@ -133,9 +133,11 @@ def test_a_mixture_in_thermoml(tmp_path):
     (path := tmp_path / "generated.xml").write_text(f"<DataReport>{compounds}{sets}</DataReport>")
     mixture = jaxeos.mixture(["hexane", "heptane"])
     data = fitting.read_mixture_measurements(path, mixture)
-    assert_allclose(data.x, [[0.75, 0.25], mixture.mole_fractions([0.75, 0.25])])
-    assert data.counts == {"viscosity": 2} and data.points.p.tolist() == [101325.0] * 2
-    assert "mole or mass fractions" in data.notes[0] and "1 value(s) of other compounds" in data.notes[1]
+    hexane = 1 / float(mixture.components[0].molar_mass)  # mol in the kilogram of solvent
+    by_molality = np.array([hexane, 0.25]) / (hexane + 0.25)
+    assert_allclose(data.x, [[0.75, 0.25], mixture.mole_fractions([0.75, 0.25]), by_molality])
+    assert data.counts == {"viscosity": 3} and data.points.p.tolist() == [101325.0] * 3
+    assert any("of other compounds" in note for note in data.notes)
 
 
 @pytest.fixture(scope="module")

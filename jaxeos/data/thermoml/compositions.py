@@ -18,7 +18,7 @@ _BY_MASS = {
 _ROUNDING = 1e-3
 
 
-class Share(NamedTuple):
+class StatedShare(NamedTuple):
     """A measure of one component in one phase, relative to the components in `base`."""
 
     phase: str
@@ -29,7 +29,7 @@ class Share(NamedTuple):
     @classmethod
     def of(
         cls, label: str, phase: str, component: int | None, present: Collection[int], solvent: Collection[int | None]
-    ) -> "Share | None":
+    ) -> "StatedShare | None":
         """None for what is no such measure, or does not say what its solvent is."""
         title = label.casefold().removesuffix(", mol/kg")
         measure = title.removeprefix("solvent: ")
@@ -44,7 +44,9 @@ class Share(NamedTuple):
         return cls(phase, measure, component, frozenset(base)) if base and base <= set(present) else None
 
 
-def mole_fractions(shares: Mapping[Share, float], present: Collection[int], molar_masses: Floats) -> Floats | None:
+def mole_fractions(
+    shares: Mapping[StatedShare, float], present: Collection[int], molar_masses: Floats
+) -> Floats | None:
     """None unless the shares fix one composition. Each is a linear equation in the amounts."""
     places = sorted(present)
     matrix = np.zeros((len(shares) + 1, len(molar_masses)))

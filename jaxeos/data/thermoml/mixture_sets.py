@@ -13,7 +13,7 @@ from jaxeos.arrays import Floats
 from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import AT_T_AND_P
 from jaxeos.data.quantities import EXCESS, QUANTITIES, SOLUBILITY
-from jaxeos.data.thermoml.compositions import Share, mole_fractions
+from jaxeos.data.thermoml.compositions import StatedShare, mole_fractions
 from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint, label_of
 from jaxeos.data.thermoml.document import count_values, identifiers, text_of
 
@@ -34,7 +34,7 @@ _STEEPNESS = 11.0  # d ln p/d ln T of a typical liquid, which turns the uncertai
 _NO_COMPOSITION = "without fractions or molalities that fix the composition"
 
 # "temperature", "pressure" or a share of a component.
-Key = str | Share
+Key = str | StatedShare
 
 
 class MixturePoint(NamedTuple):
@@ -184,7 +184,7 @@ class MixtureSetReader(DataSetReader):
             # A trace that was rounded to zero, as of a heavy component in the vapour, decides the pressure.
             if all((own[x == 0] == 0).all() for own in known.values()):
                 # The stated uncertainty does not hold that of a composition which was measured with it.
-                is_given = not any(isinstance(key, Share) and key.phase == phase for key in state.measured)
+                is_given = not any(isinstance(key, StatedShare) and key.phase == phase for key in state.measured)
                 point = MeasuredPoint("p_sat", T, math.nan, p, u if is_given else math.nan, _PHASES[phase], state.line)
                 points.append(MixturePoint(point, x))
         return points[: len(state.present)] or _NO_COMPOSITION  # a pure compound's two points are one
@@ -207,7 +207,7 @@ class MixtureSetReader(DataSetReader):
         """The uncertainties of the mole fractions that were measured, and in a binary of the other one too."""
         u = np.full(len(x), np.nan)
         for share, own in state.measured.items():
-            if isinstance(share, Share) and share.phase == phase and (value := state.values[share]) > 0:
+            if isinstance(share, StatedShare) and share.phase == phase and (value := state.values[share]) > 0:
                 rest = 1 - value if share.measure.endswith("fraction") else 1.0
                 if rest > 0 and 0 < (fraction := x[share.component]) < 1:
                     rows = list(state.present) if len(state.present) == 2 else share.component
@@ -217,7 +217,7 @@ class MixtureSetReader(DataSetReader):
     def _fractions(self, state: _Equilibrium, phase: str | None) -> Floats | None:
         """Of one phase, or with None of the only one."""
         shares = {
-            key: own for key, own in state.values.items() if isinstance(key, Share) and phase in (None, key.phase)
+            key: own for key, own in state.values.items() if isinstance(key, StatedShare) and phase in (None, key.phase)
         }
         if (key := (state.present, tuple(shares.items()))) not in self._compositions:
             self._compositions[key] = mole_fractions(shares, state.present, self._molar_masses)
@@ -233,7 +233,7 @@ class MixtureSetReader(DataSetReader):
         paths = "VarPhaseID/eVarPhase", "ConstraintPhaseID/eConstraintPhase", "PropPhaseID/ePropPhase"
         phase = "".join(text_of(declaration, path) for path in paths)
         solvent = [self._number_of(own) for own in declaration.findall("Solvent/*") if own.tag != "ePhase"]
-        return Share.of(label, phase.casefold(), self._place(head), present, solvent), unit
+        return StatedShare.of(label, phase.casefold(), self._place(head), present, solvent), unit
 
     def _given(self, meaning: tuple[Key | None, str], element: Element, path: str) -> dict[Key, float]:
         key, unit = meaning

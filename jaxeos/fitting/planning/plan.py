@@ -15,7 +15,7 @@ from jaxeos.arrays import Floats
 from jaxeos.checks import check_integer, check_type
 from jaxeos.data.quantities import QUANTITIES
 from jaxeos.errors import ArgumentError, quiet_states
-from jaxeos.fitting.planning.regions import Instrument, Region, phase_at, states_of, values_at
+from jaxeos.fitting.planning.regions import Instrument, PropertyRegion, phase_at, states_of, values_at
 from jaxeos.fitting.planning.selection import best_batch
 from jaxeos.fitting.uncertainty import independent_changes
 from jaxeos.text.words import counted
@@ -43,10 +43,10 @@ class PlannedPoint:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MeasurementPlan:
     """Points in the order of their worth, and the target's standard uncertainty `before` and `after` them.
 
-    That is the root mean square over the target's values: in % for a `Region`, else in the function's own unit.
+    That is the root mean square over the target's values: in % for a `PropertyRegion`, else in the function's own unit.
     """
 
     points: tuple[PlannedPoint, ...]
@@ -56,14 +56,14 @@ class Plan:
 
 def plan_measurements(
     fluid: Fluid,
-    target: Region | Callable[[Fluid], Any],
+    target: PropertyRegion | Callable[[Fluid], Any],
     instruments: Instrument | Sequence[Instrument],
     *,
     count: int = 10,
-) -> Plan:
+) -> MeasurementPlan:
     """Choose the `count` points, within the ranges of `instruments`, that leave `target` least uncertain.
 
-    `fluid` is the result of a fit, and `target` a `Region` or any differentiable function of the fluid, as for
+    `fluid` is the result of a fit, and `target` a `PropertyRegion` or any differentiable function of the fluid, as for
     `standard_uncertainty`. The points are chosen as a batch: each allows for what the others will tell.
     """
     check_type("the model", fluid, Fluid, "a fitted pure fluid")
@@ -73,13 +73,13 @@ def plan_measurements(
         raise ArgumentError(f"a plan takes 1 to {MAX_INSTRUMENTS} instruments; got {len(listed)}")
     for own in listed:
         check_type("each instrument", own, Instrument, "an Instrument")
-    if not (isinstance(target, Region) or callable(target)):
-        raise ArgumentError(f"the target must be a Region or a function of the fluid; got {target!r:.80}")
+    if not (isinstance(target, PropertyRegion) or callable(target)):
+        raise ArgumentError(f"the target must be a PropertyRegion or a function of the fluid; got {target!r:.80}")
     with quiet_states():
         aims = _target_changes(fluid, target)
         offers = [_candidates(fluid, own, position, len(listed)) for position, own in enumerate(listed)]
     if any(own.percent is None for own in fluid.open_properties) and any(
-        not isinstance(own, Region) or QUANTITIES[own.quantity].caloric for own in (target, *listed)
+        not isinstance(own, PropertyRegion) or QUANTITIES[own.quantity].caloric for own in (target, *listed)
     ):
         message = (
             f"{fluid.name}'s cp0 is only a guess, whose error this plan cannot allow for; measure or state it first"
@@ -90,12 +90,12 @@ def plan_measurements(
         raise ArgumentError(f"these ranges have only {counted(len(points), 'state')} to choose from; lower the count")
     chosen, left = best_batch(np.pad(aims, ((0, 0), (0, len(listed)))), rows, count)
     planned = tuple(replace(points[k], left=own**0.5) for k, own in zip(chosen, left, strict=True))
-    return Plan(planned, float(np.linalg.norm(aims)), planned[-1].left)
+    return MeasurementPlan(planned, float(np.linalg.norm(aims)), planned[-1].left)
 
 
-def _target_changes(fluid: Fluid, target: Region | Callable[[Fluid], Any]) -> Floats:
+def _target_changes(fluid: Fluid, target: PropertyRegion | Callable[[Fluid], Any]) -> Floats:
     """A row for each value, scaled so that the sum of all squares is their mean variance."""
-    if isinstance(target, Region):
+    if isinstance(target, PropertyRegion):
         T, p = states_of(fluid, target, _TARGET_STEPS)
         values, changes = independent_changes(fluid, partial(values_at, quantity=target.quantity, T=T, p=p))
         rows = 100 * np.asarray(changes).T / _sizes(fluid, target, np.asarray(values))[:, None]
@@ -113,7 +113,7 @@ def _target_changes(fluid: Fluid, target: Region | Callable[[Fluid], Any]) -> Fl
     return rows / len(rows) ** 0.5
 
 
-def _sizes(fluid: Fluid, region: Region, values: Floats) -> Floats:
+def _sizes(fluid: Fluid, region: PropertyRegion, values: Floats) -> Floats:
     """What a percentage is of: a quantity that passes through zero has a least size, as in a fit."""
     size = QUANTITIES[region.quantity].size
     return np.maximum(np.abs(values), size(float(fluid.rho_reducing)) if size else 0.0)

@@ -20,7 +20,7 @@ _CLEAR_OF_SATURATION = 0.05
 
 
 @dataclass(frozen=True)
-class Region:
+class PropertyRegion:
     """A quantity, named as in a measurement file, over a range of T in K and of p in Pa: two ends, or one value.
 
     `p` is left out where T alone fixes the state, as for "p_sat". `phase` keeps the states of one phase only.
@@ -45,7 +45,7 @@ class Region:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Instrument(Region):
+class Instrument(PropertyRegion):
     """What an apparatus can measure, and the standard uncertainties with which it does.
 
     `u_percent`, `u_T` in K and `u_p` in Pa differ from point to point. `shared_percent` is common to all its points,
@@ -71,7 +71,7 @@ def _ends(name: str, given: object) -> tuple[float, float]:
     return float(ends[0]), float(ends[-1])
 
 
-def states_of(fluid: Fluid, region: Region, steps: int) -> tuple[Floats, Floats]:
+def states_of(fluid: Fluid, region: PropertyRegion, steps: int) -> tuple[Floats, Floats]:
     """T and p on an even grid, where the fluid has the quantity. An instrument gets more of the low pressures."""
     is_measured = isinstance(region, Instrument)
     if region.p is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxeos.api.fluid import Fluid
 from jaxeos.arrays import Floats, Mask
-from jaxeos.data.compounds import check_compounds, compound_of
+from jaxeos.data.compounds import check_compounds, compound_of, natural_mass
 from jaxeos.data.measurement_set import AT_T_AND_P, SATURATED, Measurements, listing
 from jaxeos.data.quantities import CORRELATED, OF_BOTH_PHASES, TWO_PHASE_CV, looked_up
 from jaxeos.errors import quiet_states
@@ -55,7 +55,7 @@ class Comparison(BaseComparison[Measurements]):
 
 def compare_fluid(fluid: Fluid, data: Measurements) -> Comparison:
     """Calculate every measured value with `fluid`. Data whose file names another substance are refused."""
-    if doubts := check_compounds(data.compounds, compound_of(fluid), float(fluid.molar_mass)):
+    if data.compounds and (doubts := check_compounds(data.compounds, compound_of(fluid), natural_mass(fluid))):
         data = replace(data, notes=(*data.notes, *doubts))
     calculated, (other_branch, disputed) = np.full(len(data), np.nan), np.zeros((2, len(data)), dtype=bool)
     at_p = np.isin(data.quantity, AT_T_AND_P) & np.isnan(data.rho)

@@ -9,7 +9,7 @@ from jaxeos import bundled
 from jaxeos.catalog.fluids import fluid
 from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import CRITICAL, SATURATED, Measurements
-from jaxeos.data.measurements import Identity, identity_among
+from jaxeos.data.measurements import CompoundIdentity, identity_among
 from jaxeos.data.substances import atom_count, same_mass
 from jaxeos.errors import ArgumentError
 from jaxeos.fitting.pure.critical_estimate import estimated_critical_point
@@ -65,10 +65,10 @@ def constants_of(recipe: Recipe, data: Measurements) -> dict[str, Constant]:
     return {name: Constant(value, ESTIMATED, spread) for name, (value, spread) in estimates.items()} | sure
 
 
-def identity_of(recipe: Recipe, data: Measurements) -> Identity:
+def identity_of(recipe: Recipe, data: Measurements) -> CompoundIdentity:
     """As the files or the name give it. With another molar mass than the recipe's, the name is only a label."""
     found = identity_among([*(own for _, own in data.compounds), Compound((recipe.name or "",))])
-    return found if not recipe.molar_mass or same_mass(recipe.molar_mass, found.molar_mass) else Identity()
+    return found if not recipe.molar_mass or same_mass(recipe.molar_mass, found.molar_mass) else CompoundIdentity()
 
 
 def describe_constants(constants: dict[str, Constant]) -> Iterator[str]:

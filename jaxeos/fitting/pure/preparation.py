@@ -8,7 +8,7 @@ import numpy as np
 from jaxeos.api.fluid import Fluid, lacking
 from jaxeos.arrays import Mask
 from jaxeos.catalog.fluids import fluid
-from jaxeos.data.compounds import Compound, check_compounds, compound_of
+from jaxeos.data.compounds import Compound, check_compounds, compound_of, natural_mass
 from jaxeos.data.measurement_set import AT_T_AND_P, SATURATED, Measurements, listing
 from jaxeos.data.substances import atom_count, identify
 from jaxeos.errors import ArgumentError, DataError, Error, within
@@ -78,7 +78,7 @@ def prepare(recipe: Recipe) -> Setup:
     data = replace(recipe.data, weight=recipe.point_weights())
     origins = {} if original else constants_of(recipe, data)
     constants = _constants(recipe, original, origins)
-    _check_substance(recipe, original, constants.molar_mass)
+    _check_substance(recipe, original, natural_mass(original) if original else constants.molar_mass)
     _check_scales(data, constants)
     data = data if original else _without_critical_saturation(data, constants.T_reducing)
     observations, labels = _observations(recipe, data, constants, original)

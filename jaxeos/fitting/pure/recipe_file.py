@@ -9,7 +9,7 @@ from jaxeos.api.fluid import Fluid
 from jaxeos.bundled import Document, key_of
 from jaxeos.catalog.fluids import is_path
 from jaxeos.catalog.mixtures import pcsaft
-from jaxeos.data.compounds import compound_of
+from jaxeos.data.compounds import compound_of, natural_mass
 from jaxeos.data.measurements import identity_of, read_measurements
 from jaxeos.errors import FileError, UnknownNameError, within
 from jaxeos.fitting.pure.anchors import Anchor
@@ -65,7 +65,7 @@ def pure_recipe(document: Document, folder: Path) -> Recipe:
     with within("[cp0]"):
         options["ideal"] = _ideal_gas(typed(document, "cp0", dict), folder) if "cp0" in document else None
     is_new = start is None or not options.keys().isdisjoint(("molar_mass", "T_critical", "rho_critical"))
-    molar_mass = options.get("molar_mass") if is_new or start is None else float(start.molar_mass)
+    molar_mass = options.get("molar_mass") if is_new or start is None else natural_mass(start)
     molar_mass = given["molar_mass"] if is_pcsaft and start is None else molar_mass
     name = options.get("name") or (None if is_new or start is None else compound_of(start).names)
     data, validation = read_data(document, folder, partial(read_measurements, molar_mass=molar_mass, compound=name))

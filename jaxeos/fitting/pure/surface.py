@@ -22,7 +22,7 @@ from jaxeos.fitting.parameters import names_of, values_of, with_values
 from jaxeos.models.equation import Equation
 from jaxeos.models.ideal import UnknownIdealGas
 from jaxeos.properties import higher
-from jaxeos.properties.coexistence import Coexistence
+from jaxeos.properties.coexistence import BothPhases
 from jaxeos.properties.point import Point, evaluate, evaluate_pair
 from jaxeos.runtime import calorics
 from jaxeos.runtime.prepared import in_tables
@@ -196,7 +196,7 @@ def _gradients(equation: Equation, T: Array, rho: Array, position: Array, *, nam
 
 
 def _of_both_phases(equation: Equation, T: Array, liquid: Array, vapor: Array, whole: Array, position: Array) -> Array:
-    both = Coexistence(*evaluate_pair(equation, T, (liquid, vapor)))
+    both = BothPhases(*evaluate_pair(equation, T, (liquid, vapor)))
     return jnp.choose(position, [formula(both, whole) for formula in OF_BOTH_PHASES.values()], mode="clip")
 
 
