@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from fit_cases import r227ea, r227ea_recipe
+from fit_cases import FITS, r227ea, r227ea_recipe
 
 from jaxeos import FileError, fitting
 
@@ -66,6 +66,19 @@ def test_a_checkpoint_of_each_version_resumes(tmp_path, version):
     result = fitting.fit(r227ea_recipe(), checkpoint=path)
     assert "Resumed from a checkpoint at step 3." in result.notes
     assert aad(result) == pytest.approx(aad(r227ea()), rel=1e-3)
+
+
+def wide_range_recipe():
+    files = [FITS / "hexadecane" / name for name in ("density.csv", "speed_of_sound.csv", "vapor_pressure.csv")]
+    data = fitting.read_measurements(files, molar_mass=0.22644)[::12]
+    return fitting.Recipe(data=data, molar_mass=0.22644, T_critical=722.1, rho_critical=226.4)
+
+
+def test_a_checkpoint_with_the_default_constraints_of_version_1_resumes(tmp_path):
+    path = shutil.copy(SAMPLE.with_name("checkpoint_v1_wide_range.json"), tmp_path)
+    result = fitting.fit(wide_range_recipe(), checkpoint=path)
+    assert "Resumed from a checkpoint at step 12." in result.notes
+    assert aad(result) < 0.05
 
 
 @pytest.mark.parametrize(

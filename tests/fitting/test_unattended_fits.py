@@ -208,9 +208,17 @@ def test_the_archive_and_a_name_give_toluene(unpacked, tmp_path, capsys):
         "nonane",  # sound speeds alone
         "dibenzo-30-crown-10",  # vapour pressures far from propane's
         "1-ethyl-3-methylimidazolium bis[(trifluoromethyl)sulfonyl]imide",  # a liquid down to 0.26 Tc
-        "3-methyl-5-(pentanoyloxy)phenyl pentanoate",  # cold densities at odds with hot vapour pressures
     ],
 )
 def test_unusual_compounds_of_the_archive_are_met_within_their_scatter(unpacked, name):
     data = fitting.read_measurements(unpacked, compound=name)
     assert score(name, None, data[data.quantity != "viscosity"], hold_out=False).is_good
+
+
+@pytest.mark.slow
+def test_data_at_odds_with_every_known_fluid_give_a_sound_equation_and_a_warning(unpacked):
+    name = "3-methyl-5-(pentanoyloxy)phenyl pentanoate"
+    data = fitting.read_measurements(unpacked, compound=name)
+    result = fitting.fit(fitting.Recipe(data=data[data.quantity != "viscosity"], name=name))
+    assert fitting.check(result.fluid).passes
+    assert any("standard deviations from the known fluids" in text for text in result.warnings)
