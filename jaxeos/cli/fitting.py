@@ -79,9 +79,9 @@ def fit_all(
     holdings, notes = batch.fittable(paths, min_points)
     remark("note", notes)
     failures = 0
-    for number, (holding, outcome) in enumerate(zip(holdings, batch.fit_each(holdings, paths, out), strict=True), 1):
-        failures += bool(outcome.failure)
-        typer.echo(printable(f"{number}/{len(holdings)} {holding.name}: {outcome.failure or 'fitted'}"))
+    for number, (holding, failure) in enumerate(zip(holdings, batch.fit_each(holdings, paths, out), strict=True), 1):
+        failures += bool(failure)
+        typer.echo(printable(f"{number}/{len(holdings)} {holding.name}: {failure or 'fitted'}"))
     typer.echo(f"fitted {len(holdings) - failures} of {len(holdings)}; wrote {out / batch.TABLE}")
     if failures == len(holdings):
         raise typer.Exit(1)

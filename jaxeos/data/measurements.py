@@ -92,12 +92,6 @@ def read_measurements(
     return harvest.result(_subject(_read(harvest), choice), partial(_hint, collection, choice))
 
 
-def identity_of(subject: str | Measurements) -> CompoundIdentity:
-    """Of the compound that a name means, or that the files of these measurements name. A file's formula comes first."""
-    compounds = [Compound((subject,))] if isinstance(subject, str) else [own for _, own in subject.compounds]
-    return identity_among(compounds)
-
-
 def identity_among(synonyms: Sequence[Compound]) -> CompoundIdentity:
     substance = next(filter(None, (own.substance for own in synonyms)), None)
     stated = next((own for own in synonyms if own.molar_mass), None)

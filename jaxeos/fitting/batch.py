@@ -3,7 +3,6 @@
 import re
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from jaxeos.data.contents import Holding, list_contents
@@ -21,14 +20,6 @@ from jaxeos.text.output import check_writable, csv_text, write_file
 
 TABLE = "results.csv"
 _LONGEST_NAME = 80
-
-
-@dataclass(frozen=True)
-class CompoundRow:
-    """One compound's row of the table, by the headers of its columns."""
-
-    row: dict[str, object]
-    failure: str
 
 
 def fittable(paths: Paths, min_points: int) -> tuple[list[Holding], tuple[str, ...]]:
@@ -49,8 +40,11 @@ def measurements_of(holding: Holding, paths: Paths) -> Measurements:
     return read_measurements(holding.files if are_xml else paths, compound=holding.name)
 
 
-def fit_each(holdings: list[Holding], paths: Paths, out: Path) -> Iterator[CompoundRow]:
-    """Each gets a folder in `out`. The table is written anew after each, so that an interruption loses one fit."""
+def fit_each(holdings: list[Holding], paths: Paths, out: Path) -> Iterator[str]:
+    """Why each fit failed, or "". Each gets a folder in `out`.
+
+    The table is written anew after each, so that an interruption loses one fit.
+    """
     check_writable(out, (TABLE,))
     rows: list[dict[str, object]] = []
     for holding, folder in zip(holdings, _folder_names(holdings), strict=True):
@@ -68,7 +62,7 @@ def fit_each(holdings: list[Holding], paths: Paths, out: Path) -> Iterator[Compo
         counts = {"points": _points(holding), "sources": holding.sources}
         rows.append(row | counts | {"CPU [s]": round(time.process_time() - started, 1)} | _summary(result))
         _write_table(rows, out / TABLE)
-        yield CompoundRow(rows[-1], failure)
+        yield failure
 
 
 def _points(holding: Holding) -> int:

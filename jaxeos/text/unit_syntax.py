@@ -27,6 +27,7 @@ class Dimension(NamedTuple):
 
 PRESSURE = Dimension(kg=1, m=-1, s=-2)
 _POUND = 0.45359237
+ATMOSPHERE = 101325.0  # Pa
 _PSI = _POUND * 9.80665 / 0.0254**2
 _SIZES: dict[Dimension, dict[str, float]] = {
     Dimension(kg=1): {"kg": 1.0, "g gram": 1e-3, "mg": 1e-6, "Mg": 1e3, "lb lbm": _POUND},
@@ -51,7 +52,7 @@ _SIZES: dict[Dimension, dict[str, float]] = {
         "bar bara": 1e5,
         "kbar": 1e8,
     }
-    | {"atm": 101325.0, "psi psia": _PSI, "Torr": 101325 / 760, "mmHg": 133.322387415},
+    | {"atm": ATMOSPHERE, "psi psia": _PSI, "Torr": ATMOSPHERE / 760, "mmHg": 133.322387415},
 }
 SYMBOLS = {
     symbol: (size, dimension)

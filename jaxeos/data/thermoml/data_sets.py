@@ -12,6 +12,7 @@ from jaxeos.data.measurement_set import AT_T_AND_P, AT_T_AND_RHO, CRITICAL
 from jaxeos.data.quantities import CORRELATED, QUANTITIES
 from jaxeos.data.thermoml.document import place_of, text_of
 from jaxeos.errors import FileError, within
+from jaxeos.text.unit_syntax import ATMOSPHERE
 from jaxeos.text.units import NUMBER, parse_unit
 
 Declared = TypeVar("Declared")
@@ -44,7 +45,7 @@ _FLUID_PHASES = {
     "ideal gas": "",
     "fluid (supercritical or subcritical phases)": "",
 }
-_AIR, _ATMOSPHERE = "air at 1 atmosphere", 101325.0
+AIR = "air at 1 atmosphere"
 _STATE_VARIABLES = {"temperature": "temperature", "pressure": "pressure"}
 _STATE_VARIABLES |= dict.fromkeys(("mass density", "amount density"), "density")
 _TROUTON = 10.6  # d ln p/d ln T of a typical liquid at its normal boiling point
@@ -72,7 +73,7 @@ class DataSetReader:
         properties = {text_of(element, "nPropNumber"): element for element in data_set.findall("Property")}
         variables = {text_of(own, "nVarNumber"): own.find("VariableID") for own in data_set.findall("Variable")}
         phases = {text_of(element).casefold() for element in data_set.findall("PhaseID/ePhase")}
-        fixed = {"pressure": _ATMOSPHERE} if _AIR in phases else {}
+        fixed = {"pressure": ATMOSPHERE} if AIR in phases else {}
         for element in data_set.findall("Constraint"):
             fixed |= self._condition(element.find("ConstraintID"), element, "nConstraintValue")
         points = []
@@ -82,7 +83,7 @@ class DataSetReader:
                 state |= self._condition(self._declared(variables, element, "nVarNumber"), element, "nVarValue")
             for element in values.findall("PropertyValue"):
                 declaration = self._declared(properties, element, "nPropNumber")
-                point = self._point(declaration, element, state, phases - {_AIR}, int(values.attrib["line"]))
+                point = self._point(declaration, element, state, phases - {AIR}, int(values.attrib["line"]))
                 if isinstance(point, str):
                     self.left_out[f"{text_of(declaration, './/ePropName')!r} ({point})"] += 1
                 else:
@@ -107,10 +108,8 @@ class DataSetReader:
             return "not a quantity that is read"
         if not phases <= _FLUID_PHASES.keys():
             return f"with the phase {min(phases - _FLUID_PHASES.keys())!r}"
-        if text_of(declaration, "ePresentation").casefold() not in ("", "direct value, x"):
-            return "given relative to another state"
-        if element.find("nPropValue") is None:
-            return "only a limit is given"
+        if reason := why_indirect(declaration, element):
+            return reason
 
         (quantity, kind), phase = known, _FLUID_PHASES.get(own_phase, "")
         saturated = {"liquid", "gas"} <= phases
@@ -132,10 +131,10 @@ class DataSetReader:
         if quantity in CRITICAL:
             return MeasuredPoint(quantity, math.nan, math.nan, value, u, "", line) if value > 0 else "not positive"
         if kind == "temperature":
-            p = _ATMOSPHERE if title.casefold().startswith("normal") else p
+            p = ATMOSPHERE if title.casefold().startswith("normal") else p
             if math.isnan(p):
                 return "no pressure is given"
-            steepness = max(_TROUTON + math.log(_ATMOSPHERE / p), 7.0) if p > 0 < value else math.nan
+            steepness = max(_TROUTON + math.log(ATMOSPHERE / p), 7.0) if p > 0 < value else math.nan
             T, value, u = value, p, u * steepness * p / (value or 1.0)
         if quantity not in AT_T_AND_RHO or not math.isnan(p):
             rho = math.nan
@@ -211,6 +210,12 @@ class DataSetReader:
 
     def _note(self, note: str) -> None:
         self.notes[f"{self.name}: {note}"] = None
+
+
+def why_indirect(declaration: Element, element: Element) -> str:
+    if text_of(declaration, "ePresentation").casefold() not in ("", "direct value, x"):
+        return "given relative to another state"
+    return "only a limit is given" if element.find("nPropValue") is None else ""
 
 
 def label_of(declaration: Element | None) -> str:

@@ -14,8 +14,9 @@ from jaxeos.data.compounds import Compound
 from jaxeos.data.measurement_set import AT_T_AND_P
 from jaxeos.data.quantities import EXCESS, QUANTITIES, SOLUBILITY
 from jaxeos.data.thermoml.compositions import StatedShare, mole_fractions
-from jaxeos.data.thermoml.data_sets import DataSetReader, MeasuredPoint, label_of
+from jaxeos.data.thermoml.data_sets import AIR, DataSetReader, MeasuredPoint, label_of, why_indirect
 from jaxeos.data.thermoml.document import count_values, identifiers, text_of
+from jaxeos.text.unit_syntax import ATMOSPHERE
 
 _EXCESS = {
     "excess molar enthalpy (molar enthalpy of mixing)": "h_excess",
@@ -90,8 +91,8 @@ class MixtureSetReader(DataSetReader):
         variables = {text_of(own, "nVarNumber"): own for own in data_set.findall("Variable")}
         declared = [*properties.values(), *variables.values(), *data_set.findall("Constraint")]
         meanings = {own: self._meaning(own, present) for own in declared}
-        fixed: dict[Key, float] = {"pressure": 101325.0} if "air at 1 atmosphere" in phases else {}
-        phases -= {"air at 1 atmosphere"}
+        fixed: dict[Key, float] = {"pressure": ATMOSPHERE} if AIR in phases else {}
+        phases -= {AIR}
         for own in data_set.findall("Constraint"):
             fixed |= self._given(meanings[own], own, "nConstraintValue")
         is_equilibrium = phases == _BOILING or phases - {"gas"} == set(_LIQUIDS)
@@ -104,7 +105,7 @@ class MixtureSetReader(DataSetReader):
             for own in row.findall("PropertyValue"):
                 declaration = self._declared(properties, own, "nPropNumber")
                 key, unit = meanings[declaration]
-                if is_equilibrium and key and not _why_indirect(declaration, own):
+                if is_equilibrium and key and not why_indirect(declaration, own):
                     state.values |= self._given((key, unit), own, "nPropValue")
                     u = self._uncertainty(declaration, own)
                     state.measured[key] = self._in_si(own, u, unit, key, difference=True) if isinstance(key, str) else u
@@ -141,7 +142,7 @@ class MixtureSetReader(DataSetReader):
         x = self._fractions(state, own_phase if len(phases) > 1 else None)
         T, p = state.values.get("temperature", math.nan), state.values.get("pressure", math.nan)
         if quantity := _EXCESS.get(title.casefold()):
-            if reason := _why_indirect(declaration, element):
+            if reason := why_indirect(declaration, element):
                 return reason
             if math.isnan(T):
                 return "no temperature is given"
@@ -253,9 +254,3 @@ class MixtureSetReader(DataSetReader):
 
 def _is_head(element: Element) -> bool:
     return element.tag in ("VariableID", "ConstraintID", "Property-MethodID")
-
-
-def _why_indirect(declaration: Element, element: Element) -> str:
-    if text_of(declaration, "ePresentation").casefold() not in ("", "direct value, x"):
-        return "given relative to another state"
-    return "only a limit is given" if element.find("nPropValue") is None else ""

@@ -12,8 +12,8 @@ from jaxeos.fitting.observations import miss
 from jaxeos.models.mixture.algebra import total
 from jaxeos.properties.surface import Surface
 from jaxeos.solvers.mixture.at_pressure import on_branch
+from jaxeos.text.unit_syntax import ATMOSPHERE
 
-_ATMOSPHERE = 101325.0
 _LEAST_SHIFT = 1.0  # of the guessed liquid from the measured one, in ln K
 _PRESSURE_ROUNDS = 3
 _SUPERHEAT = 0.2  # in ln f: by so much a model's vapour pressure may be off, without changing a component's phase
@@ -27,13 +27,13 @@ def completed(mixture: Mixture, points: MixturePoints) -> tuple[Floats, Floats]:
     unstated = np.isnan(points.p)
     if unstated.any():
         estimate = computed(_sum_of_vapor_pressures, packed_surface(mixture), points.T, points.x + points.other)
-        points = points._replace(p=np.where(unstated, np.maximum(estimate, _ATMOSPHERE), points.p))
+        points = points._replace(p=np.where(unstated, np.maximum(estimate, ATMOSPHERE), points.p))
     if not points.is_measured.all():
         points = points._replace(other=np.where(points.is_measured[:, None], points.other, _guess(mixture, points)))
     p = points.p.copy()
     for _ in range(_PRESSURE_ROUNDS):
-        if (rows := unstated & (p > _ATMOSPHERE)).any():
-            p[rows] = np.maximum(_bubble_pressure(mixture, taken(points._replace(p=p), rows)), _ATMOSPHERE)
+        if (rows := unstated & (p > ATMOSPHERE)).any():
+            p[rows] = np.maximum(_bubble_pressure(mixture, taken(points._replace(p=p), rows)), ATMOSPHERE)
     return p, points.other
 
 
@@ -45,7 +45,7 @@ def boiling_pressure(mixture: Mixture, points: MixturePoints) -> Floats:
     p = np.full(len(points.T), np.nan)
     if (rows := points.is_excess).any():
         estimate = computed(_sum_of_vapor_pressures, packed_surface(mixture), points.T[rows], points.x[rows])
-        p[rows] = np.maximum(estimate, _ATMOSPHERE)
+        p[rows] = np.maximum(estimate, ATMOSPHERE)
     if (rows := np.isnan(p)).any():
         boiling = points._replace(saturated=np.ones_like(rows), is_excess=np.zeros_like(rows))
         p[rows] = calculate(mixture, taken(boiling, rows))[0]

@@ -20,11 +20,12 @@ _STATED, _MEASURED, _UNSURE = (0.0, 2e-3, 0.0), (0.0, 1e-2, 0.0), (0.03, 0.1, 0.
 # The collections in `chemicals`, the surest first. Those after the evaluated ones mix estimates with measurements.
 _EVALUATED = ("HEOS", "IUPAC", "MATTHEWS", "CRC", "PD", "WEBBOOK")
 _MIXED = ("PSRK", "PINAMARTINES", "YAWS")
-_SHOWN = {
-    "molar_mass": (1e3, "g/mol"),
-    "T_critical": (1, "K"),
-    "p_critical": (1e-6, "MPa"),
-    "rho_critical": (1, "kg/m³"),
+# Each one's title, and the factor and the unit in which people read it.
+SHOWN_AS = {
+    "molar_mass": ("Molar mass", 1e3, "g/mol"),
+    "T_critical": ("Critical temperature", 1, "K"),
+    "p_critical": ("Critical pressure", 1e-6, "MPa"),
+    "rho_critical": ("Critical density", 1, "kg/m³"),
 }
 _OF_RECIPE, ESTIMATED = "from the recipe", "estimated"
 
@@ -75,7 +76,7 @@ def describe_constants(constants: dict[str, Constant]) -> Iterator[str]:
     """A note, unless the recipe gave them all."""
     if any(own.origin != _OF_RECIPE for own in constants.values()):
         parts = []
-        for name, (factor, unit) in _SHOWN.items():
+        for name, (_, factor, unit) in SHOWN_AS.items():
             if own := constants.get(name):
                 doubt = f" to ±{100 * own.spread:.2g} %" if own.origin == ESTIMATED else ""
                 parts.append(f"{name} = {factor * own.value:.{4 if doubt else 6}g} {unit}, {own.origin}{doubt}")

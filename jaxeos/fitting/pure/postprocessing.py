@@ -17,12 +17,13 @@ from jaxeos.fitting.pure.predictions import predict
 from jaxeos.fitting.pure.preparation import UNKNOWN_CP0, Setup
 from jaxeos.fitting.pure.recipe import Recipe
 from jaxeos.fitting.pure.result import FitResult
-from jaxeos.fitting.pure.soundness import ATMOSPHERE, range_checks
+from jaxeos.fitting.pure.soundness import range_checks
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.pure.verdicts import judged
 from jaxeos.fitting.uncertainty import covariance_of
 from jaxeos.models.equation import Limits
 from jaxeos.models.pcsaft.terms import parameters_of
+from jaxeos.text.unit_syntax import ATMOSPHERE
 from jaxeos.text.words import span
 
 

@@ -117,9 +117,8 @@ def prepare(recipe: Recipe) -> Setup:
         estimates.append(rectilinear_diameter(constants.T_reducing, constants.rho_reducing))
     if is_guided and original is None and recipe.ideal is None and has_caloric_data(data):
         atoms = atom_count(identity_of(recipe, data).formula)
-        estimates += (
-            [heat_capacity_prior(data.T[data.weight > 0], constants.molar_mass, atoms)] if atoms >= FEWEST_ATOMS else []
-        )
+        if atoms >= FEWEST_ATOMS:
+            estimates.append(heat_capacity_prior(data.T[data.weight > 0], constants.molar_mass, atoms))
     p_critical = origins.get("p_critical") or stated_constants(recipe).get("p_critical")
     targets = Targets(
         observations, SourceErrors(observations), only_phase, critical, p_critical, grids, similarity, estimates

@@ -9,8 +9,8 @@ from jaxeos.api.fluid import Fluid
 from jaxeos.bundled import Document, key_of
 from jaxeos.catalog.fluids import is_path
 from jaxeos.catalog.mixtures import pcsaft
-from jaxeos.data.compounds import compound_of, natural_mass
-from jaxeos.data.measurements import identity_of, read_measurements
+from jaxeos.data.compounds import Compound, compound_of, natural_mass
+from jaxeos.data.measurements import identity_among, read_measurements
 from jaxeos.errors import FileError, UnknownNameError, within
 from jaxeos.fitting.pure.anchors import Anchor
 from jaxeos.fitting.pure.constraints import Constraint
@@ -64,10 +64,11 @@ def pure_recipe(document: Document, folder: Path) -> Recipe:
     options["anchors"] = [anchor for own in each_table(document, "anchors", _anchors) for anchor in own]
     with within("[cp0]"):
         options["ideal"] = _ideal_gas(typed(document, "cp0", dict), folder) if "cp0" in document else None
-    is_new = start is None or not options.keys().isdisjoint(("molar_mass", "T_critical", "rho_critical"))
-    molar_mass = options.get("molar_mass") if is_new or start is None else natural_mass(start)
-    molar_mass = given["molar_mass"] if is_pcsaft and start is None else molar_mass
-    name = options.get("name") or (None if is_new or start is None else compound_of(start).names)
+    molar_mass, name = options.get("molar_mass"), options.get("name") or None
+    if start is not None and options.keys().isdisjoint(("molar_mass", "T_critical", "rho_critical")):
+        molar_mass, name = natural_mass(start), name or compound_of(start).names
+    elif is_pcsaft and start is None:
+        molar_mass = given["molar_mass"]
     data, validation = read_data(document, folder, partial(read_measurements, molar_mass=molar_mass, compound=name))
     if is_pcsaft and start is None:
         start = pcsaft(None, parameters="Esper", name=options.get("name", "fitted"), **likeliest(data, given))
@@ -102,7 +103,7 @@ def _constants(table: Document) -> dict[str, Any]:
                 # With a molar mass of one, the gas constant stays per mole.
                 molar_mass = 1.0 if key == "gas_constant" else options.get("molar_mass")
                 if key == "rho_critical" and not molar_mass and "mol" in table[key]:
-                    molar_mass = identity_of(options.get("name", "")).molar_mass
+                    molar_mass = identity_among([Compound((options.get("name", ""),))]).molar_mass
                 options[key] = parse_quantity(table[key], kind, molar_mass=molar_mass)
     return options
 

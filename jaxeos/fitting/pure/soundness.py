@@ -10,10 +10,11 @@ from jaxeos.arrays import Floats, Mask
 from jaxeos.errors import Error, quiet_states
 from jaxeos.fitting.pure.constraint_grid import ConstraintCheck
 from jaxeos.fitting.pure.surface import TrialSurface
+from jaxeos.text.unit_syntax import ATMOSPHERE
 from jaxeos.text.words import span
 
 _POINTS = 24
-ATMOSPHERE, _DECADES = 101325.0, 4
+_DECADES = 4
 # An equation of the liquid alone may end at its spinodal, within the pressures of its data, above this part of Tc.
 _SURELY_LIQUID = 0.85
 _TOP_OF_THE_DOME = 0.995

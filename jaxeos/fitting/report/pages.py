@@ -19,7 +19,7 @@ from jaxeos.fitting.comparison import BaseComparison, Statistics
 from jaxeos.fitting.pure.acoustic import AcousticIsotherm, acoustic_isotherms
 from jaxeos.fitting.pure.assessment import Assessment, check
 from jaxeos.fitting.pure.estimate import Term
-from jaxeos.fitting.pure.fluid_constants import ESTIMATED, describe_constants
+from jaxeos.fitting.pure.fluid_constants import ESTIMATED, SHOWN_AS, describe_constants
 from jaxeos.fitting.pure.result import FitResult
 from jaxeos.fitting.pure.surface import TrialSurface
 from jaxeos.fitting.report import behaviour, figures
@@ -33,12 +33,6 @@ from jaxeos.text.words import counted
 _TITLES = {name: own.title for name, own in all_quantities().items()} | {
     "p_bubble": "Bubble pressure",
     "p_dew": "Dew pressure",
-}
-_CONSTANTS = {
-    "molar_mass": ("Molar mass", 1e3, "g/mol"),
-    "T_critical": ("Critical temperature", 1, "K"),
-    "p_critical": ("Critical pressure", 1e-6, "MPa"),
-    "rho_critical": ("Critical density", 1, "kg/m³"),
 }
 _MOST_ROWS = 200
 
@@ -162,7 +156,7 @@ def _of_pure_fluid(result: FitResult, styles: figures.Styles) -> Context:
         "notes": [note for note in result.notes if note != in_words],
         "constants": [
             (title, factor * own.value, unit, own.origin, 100 * own.spread if own.origin == ESTIMATED else None)
-            for name, (title, factor, unit) in _CONSTANTS.items()
+            for name, (title, factor, unit) in SHOWN_AS.items()
             if (own := result.constants.get(name))
         ],
         "corrected": {

@@ -19,8 +19,9 @@ from jaxeos.formats.term_rows import exported_terms
 from jaxeos.models.open_properties import describe
 from jaxeos.properties.point import evaluate
 from jaxeos.text.output import one_line, write_file
+from jaxeos.text.unit_syntax import ATMOSPHERE
 
-_T_REFERENCE, _ATMOSPHERE = 298.15, 101325.0
+_T_REFERENCE = 298.15
 _MOST_IDEAL_TERMS = 20  # the size of REFPROP's arrays
 _RULE = "`" * 79
 _ANCILLARIES = {
@@ -59,7 +60,7 @@ def save_refprop(fluid: Fluid, path: str | PathLike[str]) -> None:
 def _header(fluid: Fluid, marks: Landmarks, boiling: float) -> list[str]:
     name, *aliases = map(_name, (fluid.name, *fluid.aliases))
     gas = evaluate(
-        fluid.replace(residual=()).bare(), _T_REFERENCE, _ATMOSPHERE / (float(fluid.gas_constant) * _T_REFERENCE)
+        fluid.replace(residual=()).bare(), _T_REFERENCE, ATMOSPHERE / (float(fluid.gas_constant) * _T_REFERENCE)
     )
     return [
         _line(name, "Short name"),
@@ -78,7 +79,7 @@ def _header(fluid: Fluid, marks: Landmarks, boiling: float) -> list[str]:
         _line([0.0], "Dipole moment [Debye]: not known"),
         # The ideal gas states any zero of h and s exactly, also where there is no saturated liquid to refer to.
         _line("OT0", "Default reference state"),
-        _line([_T_REFERENCE, _ATMOSPHERE / 1e3, float(gas.h), float(gas.s)], "Tref, Pref, Href, Sref"),
+        _line([_T_REFERENCE, ATMOSPHERE / 1e3, float(gas.h), float(gas.s)], "Tref, Pref, Href, Sref"),
         _line("10.0", "Version number"),
         _line(UNKNOWN, "UN Number    :UN:"),
         _line("other", "Family       :Family:"),
@@ -121,10 +122,10 @@ def _boiling_temperature(fluid: Fluid, marks: Landmarks) -> float:
     """Where the curve does not reach one atmosphere, as CO2's, ln p is carried on straight in 1/T."""
     if fluid.limits.phase:
         return 0.0
-    if (boiling := many_states(fluid, p=_ATMOSPHERE, q=0.0)).ok[0]:
+    if (boiling := many_states(fluid, p=ATMOSPHERE, q=0.0)).ok[0]:
         return float(boiling.T[0])
     cold, hot = marks.liquid, marks.critical
-    return 1 / (1 / hot.T + (1 / cold.T - 1 / hot.T) * math.log(_ATMOSPHERE / hot.p) / math.log(cold.p / hot.p))
+    return 1 / (1 / hot.T + (1 / cold.T - 1 / hot.T) * math.log(ATMOSPHERE / hot.p) / math.log(cold.p / hot.p))
 
 
 def _highest_density(fluid: Fluid, marks: Landmarks, p_max: float) -> float:
